@@ -1,0 +1,109 @@
+package measure
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+)
+
+// The values of a measurement's "type" member.
+const (
+	typeTrace = "trace"
+	typePing  = "ping"
+	typeAlias = "alias"
+)
+
+// Parse reads one measurement from its JSON form and validates it. Addresses
+// are made [Canonical] and times UTC, so that two spellings of a measurement
+// marshal to the same bytes. Unknown members are ignored.
+func Parse(data []byte) (Measurement, error) {
+	m, err := decode(data)
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		if mismatch.Field == "" {
+			return nil, fmt.Errorf("a measurement is a JSON object, not a JSON %s", mismatch.Value)
+		}
+		return nil, fmt.Errorf("%s cannot be a JSON %s", mismatch.Field, mismatch.Value)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := m.Validate(); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func decode(data []byte) (Measurement, error) {
+	var head struct {
+		Type string `json:"type"`
+	}
+	if err := json.Unmarshal(data, &head); err != nil {
+		return nil, err
+	}
+	switch head.Type {
+	case typeTrace:
+		var t Trace
+		err := json.Unmarshal(data, &t)
+		t.normalize()
+		t.Target = Canonical(t.Target)
+		for _, hop := range t.Hops {
+			for i := range hop.Replies {
+				hop.Replies[i].Addr = Canonical(hop.Replies[i].Addr)
+			}
+		}
+		return t, err
+	case typePing:
+		var p Ping
+		err := json.Unmarshal(data, &p)
+		p.normalize()
+		p.Target = Canonical(p.Target)
+		return p, err
+	case typeAlias:
+		var a Alias
+		err := json.Unmarshal(data, &a)
+		a.normalize()
+		for i := range a.Addrs {
+			a.Addrs[i] = Canonical(a.Addrs[i])
+		}
+		return a, err
+	default:
+		return nil, fmt.Errorf("the type is %.40q, not %q, %q or %q", head.Type, typeTrace, typePing, typeAlias)
+	}
+}
+
+func (o *Origin) normalize() {
+	o.SourceAddr, o.PublicAddr, o.Time = Canonical(o.SourceAddr), Canonical(o.PublicAddr), o.Time.UTC()
+}
+
+// MarshalJSON writes t with its "type", and empty lists as [] rather than null.
+func (t Trace) MarshalJSON() ([]byte, error) {
+	t.Hops = append([]Hop{}, t.Hops...)
+	for i := range t.Hops {
+		if t.Hops[i].Replies == nil {
+			t.Hops[i].Replies = []Reply{}
+		}
+	}
+	type fields Trace
+	return json.Marshal(struct {
+		Type string `json:"type"`
+		fields
+	}{typeTrace, fields(t)})
+}
+
+// MarshalJSON writes p with its "type".
+func (p Ping) MarshalJSON() ([]byte, error) {
+	type fields Ping
+	return json.Marshal(struct {
+		Type string `json:"type"`
+		fields
+	}{typePing, fields(p)})
+}
+
+// MarshalJSON writes a with its "type".
+func (a Alias) MarshalJSON() ([]byte, error) {
+	type fields Alias
+	return json.Marshal(struct {
+		Type string `json:"type"`
+		fields
+	}{typeAlias, fields(a)})
+}
