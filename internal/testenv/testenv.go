@@ -1,0 +1,77 @@
+// Package testenv finds what tests need from outside their own package:
+// programs, public data sets and the project's own binaries.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// Unavailable skips a test that lacks a real part, and says why. Under CI=true
+// it fails the test instead, since CI installs every part.
+func Unavailable(tb testing.TB, reason string) {
+	tb.Helper()
+	if os.Getenv("CI") == "true" {
+		tb.Fatalf("CI must not skip this test: %s", reason)
+	}
+	tb.Skip(reason)
+}
+
+// Program returns the path of an installed program, or calls [Unavailable].
+func Program(tb testing.TB, name string) string {
+	tb.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Unavailable(tb, name+" is not installed")
+	}
+	return path
+}
+
+// Shared returns the path of a file in the folder "shared" beside the
+// checkout, which holds other people's data. It skips the test, even in CI, if
+// the file is not there.
+func Shared(tb testing.TB, name string) string {
+	tb.Helper()
+	path := filepath.Join(Root(tb), "..", "shared", name)
+	if _, err := os.Stat(path); err != nil {
+		tb.Skipf("the public data is not beside the checkout: %v", err)
+	}
+	return path
+}
+
+// Root returns the folder that holds go.mod.
+func Root(tb testing.TB) string {
+	tb.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		tb.Fatal(err)
+	}
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	tb.Fatal("no go.mod above the working directory")
+	return ""
+}
+
+// Build compiles cmd/name and returns the path of the binary, which any user
+// may run.
+func Build(tb testing.TB, name string) string {
+	tb.Helper()
+	dir := tb.TempDir()
+	for _, path := range []string{dir, filepath.Dir(dir)} {
+		if err := os.Chmod(path, 0o755); err != nil {
+			tb.Fatal(err)
+		}
+	}
+	binary := filepath.Join(dir, name)
+	build := exec.CommandContext(tb.Context(), "go", "build", "-o", binary, "./cmd/"+name)
+	build.Dir = Root(tb)
+	if out, err := build.CombinedOutput(); err != nil {
+		tb.Fatalf("building %s: %v\n%s", name, err, out)
+	}
+	return binary
+}
