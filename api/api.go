@@ -1,0 +1,20 @@
+// Package api is the server's REST interface. The file openapi.yaml defines
+// it, and the types, the server interface and the client are generated from
+// that file. [New] returns a client that is ready to use.
+package api
+
+import _ "embed" // for OpenAPI
+
+//go:generate go tool oapi-codegen -config codegen.yaml openapi.yaml
+
+// OpenAPI is the text of openapi.yaml.
+//
+//go:embed openapi.yaml
+var OpenAPI string
+
+// The limits that openapi.yaml states.
+const (
+	MaxUploadBytes   = 16 << 20
+	MaxUploadRecords = 10_000
+	MaxWaitSeconds   = 30
+)
