@@ -17,5 +17,6 @@ func newRootCommand() *cobra.Command {
 		Use:   "tracecluster",
 		Short: "Find out which hosts are close to each other",
 	}
+	root.AddCommand(newConvertCommand())
 	return root
 }

@@ -1,0 +1,142 @@
+package formats
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+const (
+	noticeRowCase     notice = "a row's name differs from its column's only in letter case, so the column's is used"
+	noticeMissingRows notice = "the matrix has fewer rows than columns; it may be cut off"
+)
+
+// A matrix is a table with a row and a column for each host.
+type matrix struct {
+	*table
+	hosts    []string
+	labelled bool // each row starts with its host; otherwise rows are in the order of the columns
+}
+
+// readMatrix reads the matrix whose header is first, if it is one.
+func (t *table) readMatrix(first line) bool {
+	m, ok := t.findMatrix(first)
+	if !ok {
+		return false
+	}
+	t.take(first)
+	if err := m.checkHosts(); err != nil {
+		t.stop(refusal{err})
+		t.line = first.number
+		return true
+	}
+	for _, row := range t.peekLines(sampleRows/len(m.hosts) + 2) {
+		for _, cell := range t.delimiter.split(row)[1:] {
+			t.decimals.learn(cell)
+		}
+	}
+	rows := 0
+	for l, cells := range t.rows() {
+		if err := m.readRow(l.number, rows, cells); err != nil {
+			t.reject(l.number, err)
+		}
+		rows++
+	}
+	if rows < len(m.hosts) {
+		t.note(first.number, noticeMissingRows)
+	}
+	return true
+}
+
+// findMatrix tells a header from a title by the row that follows it.
+func (t *table) findMatrix(first line) (matrix, bool) {
+	header := trimEmpty(t.delimiter.split(first.text))
+	var row []string
+	for _, text := range t.peekLines(4)[1:] {
+		if row = t.delimiter.split(text); len(trimEmpty(row)) > 0 {
+			break
+		}
+	}
+	if len(header) < 2 || len(row) < 2 || !slices.ContainsFunc(row[1:], isCell) {
+		return matrix{}, false
+	}
+	switch column := indexFold(header, row[0]); {
+	case column == 0 && len(row) > len(header): // no cell above the rows' names
+		return matrix{t, header, true}, true
+	case column == 1 && len(header) > 2 && isDiagonal(row[1]):
+		return matrix{t, header[1:], true}, true
+	case column > 0 && len(header) > 2 && len(row) >= len(header) && !isNumber(header[0]):
+		return matrix{t, header[1:], true}, true
+	case len(trimEmpty(row)) == len(header) && isDiagonal(row[0]) && !slices.ContainsFunc(header, isNumber):
+		return matrix{t, header, false}, true
+	}
+	return matrix{}, false
+}
+
+func (m matrix) checkHosts() error {
+	seen := make(map[string]bool, len(m.hosts))
+	for i, host := range m.hosts {
+		if err := checkUTF8(host); err != nil {
+			return err
+		}
+		if host == "" || seen[host] {
+			return fmt.Errorf("the name of host %d in the header, %.60q, is empty or repeated", i+1, host)
+		}
+		seen[host] = true
+	}
+	return nil
+}
+
+func (m matrix) readRow(line, own int, cells []string) error {
+	if m.labelled {
+		name := cells[0]
+		if own, cells = indexFold(m.hosts, name), cells[1:]; own < 0 {
+			return fmt.Errorf("the matrix has no column for the host %.60q", name)
+		}
+		if m.hosts[own] != name {
+			m.note(line, noticeRowCase)
+		}
+	}
+	if own >= len(m.hosts) {
+		return fmt.Errorf("the matrix has more rows than its %d hosts", len(m.hosts))
+	}
+	// A row may stop at the diagonal, as in a lower triangle.
+	if len(trimEmpty(cells)) > len(m.hosts) || len(cells) < len(m.hosts) && len(cells) != own && len(cells) != own+1 {
+		return fmt.Errorf("the row has %d RTTs for %d hosts", len(cells), len(m.hosts))
+	}
+	for i, cell := range trimEmpty(cells) {
+		switch {
+		case i == own && isDiagonal(cell):
+		case i == own:
+			m.note(line, noticeSelf)
+		case isUnmeasured(cell):
+			m.note(line, noticeNoRTT)
+		default:
+			if err := m.addPair(line, m.hosts[own], m.hosts[i], cell, 1); err != nil {
+				m.reject(line, fmt.Errorf("column %.60q: %w", m.hosts[i], err))
+			}
+		}
+	}
+	return nil
+}
+
+// indexFold finds name among names, in another letter case if need be.
+func indexFold(names []string, name string) int {
+	if i := slices.Index(names, name); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(other, name) })
+}
+
+// isUnmeasured reports whether cell is one of the fillers that matrices have for a missing pair.
+func isUnmeasured(cell string) bool {
+	value, _ := parseDecimal(cell)
+	return isBlank(cell) || value == -1 || strings.EqualFold(cell, "nan") || strings.EqualFold(cell, "inf")
+}
+
+func isDiagonal(cell string) bool {
+	value, ok := parseDecimal(trimUnit(cell))
+	return ok && value == 0 || isUnmeasured(cell)
+}
+
+func isCell(cell string) bool { return isNumber(cell) || isUnmeasured(cell) }

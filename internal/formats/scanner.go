@@ -1,0 +1,190 @@
+package formats
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"iter"
+	"regexp"
+	"strings"
+)
+
+const byteOrderMark = "\ufeff"
+
+// A scanner is a window on a stream of text. Readers look ahead in it and
+// consume only what is theirs, so that one file may mix formats, prompts and
+// titles. Every kind of line end appears as "\n".
+type scanner struct {
+	src     io.Reader
+	buffer  []byte
+	window  []byte // the part of buffer that is not yet consumed
+	line    int    // the number of the line on which window starts
+	afterCR bool
+	err     error // why there is no more to read; io.EOF at a clean end
+}
+
+// grow reads more into the window, and reports whether there may have been more.
+func (s *scanner) grow() bool {
+	if s.err != nil {
+		return false
+	}
+	if cap(s.window)-len(s.window) < chunkBytes/2 {
+		if len(s.buffer) < len(s.window)+chunkBytes {
+			s.buffer = make([]byte, 2*len(s.window)+chunkBytes)
+		}
+		s.window = s.buffer[:copy(s.buffer, s.window)]
+	}
+	free := s.window[len(s.window):cap(s.window)]
+	var n int
+	n, s.err = s.src.Read(free)
+	s.window = s.window[:len(s.window)+s.unifyLineEnds(free[:n])]
+	return true
+}
+
+// unifyLineEnds rewrites chunk in place and returns its new length.
+func (s *scanner) unifyLineEnds(chunk []byte) int {
+	if !s.afterCR && bytes.IndexByte(chunk, '\r') < 0 {
+		return len(chunk)
+	}
+	kept := chunk[:0]
+	for _, b := range chunk {
+		if b == '\r' {
+			kept = append(kept, '\n')
+		} else if b != '\n' || !s.afterCR {
+			kept = append(kept, b)
+		}
+		s.afterCR = b == '\r'
+	}
+	return len(kept)
+}
+
+// has reports whether the window can be made to hold n bytes.
+func (s *scanner) has(n int) bool {
+	for len(s.window) < n {
+		if !s.grow() {
+			return false
+		}
+	}
+	return true
+}
+
+// consume drops the first n bytes of the window.
+func (s *scanner) consume(n int) {
+	s.line += bytes.Count(s.window[:n], []byte("\n"))
+	s.window = s.window[n:]
+}
+
+// stop ends the stream here, for the reason err.
+func (s *scanner) stop(err error) {
+	s.window, s.err = nil, err
+}
+
+// skipSpace consumes white space and byte-order marks, which files that were
+// joined have in the middle too. It reports whether anything follows.
+func (s *scanner) skipSpace() bool {
+	for s.has(1) {
+		if n := len(s.window) - len(bytes.TrimLeft(s.window, " \t\n")); n > 0 {
+			s.consume(n)
+		} else if s.has(len(byteOrderMark)) && bytes.HasPrefix(s.window, []byte(byteOrderMark)) {
+			s.consume(len(byteOrderMark))
+		} else {
+			return true
+		}
+	}
+	return false
+}
+
+// A line is one line of text that is not blank.
+type line struct {
+	text   string // without terminal escapes, but with its indentation
+	number int
+	end    int  // the offset in the window just past it
+	open   bool // the file ends here without a line end, perhaps in mid-word
+}
+
+// terminalEscapes matches the colours and window titles in a terminal's log.
+var terminalEscapes = regexp.MustCompile("\x1b\\[[0-?]*[ -/]*[@-~]|\x1b\\][^\a\x1b]*(?:\a|\x1b\\\\)")
+
+// ahead yields the coming lines without consuming them, up to the next JSON
+// record, for about maxLineBytes at most.
+func (s *scanner) ahead() iter.Seq[line] {
+	return func(yield func(line) bool) {
+		for start, number := 0, s.line; start < maxLineBytes && !s.startsJSON(start); number++ {
+			end, ok := s.lineEnd(start)
+			if !ok {
+				return
+			}
+			text, closed := strings.CutSuffix(string(s.window[start:end]), "\n")
+			if strings.Contains(text, "\x1b") {
+				text = terminalEscapes.ReplaceAllString(text, "")
+			}
+			text = strings.TrimSuffix(strings.TrimPrefix(text, byteOrderMark), "\x1a") // DOS ends a file with Ctrl-Z
+			if strings.TrimSpace(text) != "" && !yield(line{text, number, end, !closed}) {
+				return
+			}
+			start = end
+		}
+	}
+}
+
+// lineEnd returns the offset past the line at start, if there is a whole one.
+func (s *scanner) lineEnd(start int) (end int, ok bool) {
+	for end = start; ; {
+		i := bytes.IndexByte(s.window[end:], '\n')
+		if end += i + 1; i < 0 {
+			end = len(s.window)
+		}
+		switch {
+		case end-start > maxLineBytes:
+			if start == 0 {
+				s.stop(refuse("the line is longer than the limit of %d MiB", maxLineBytes>>20))
+			}
+			return 0, false
+		case i >= 0:
+			return end, true
+		case !s.grow():
+			return end, end > start && errors.Is(s.err, io.EOF)
+		}
+	}
+}
+
+// skipBlankLines consumes empty lines, and reports whether anything follows.
+func (s *scanner) skipBlankLines() bool {
+	for s.has(1) {
+		rest := bytes.TrimLeft(s.window, " \t\n")
+		s.consume(bytes.LastIndexByte(s.window[:len(s.window)-len(rest)], '\n') + 1)
+		if len(rest) > 0 || len(s.window) > maxLineBytes {
+			return true
+		}
+		if !s.grow() {
+			break
+		}
+	}
+	return false
+}
+
+// peek returns the next line, unless JSON or the end comes first.
+func (s *scanner) peek() (next line, ok bool) {
+	s.skipBlankLines()
+	for next = range s.ahead() {
+		return next, true
+	}
+	return line{}, false
+}
+
+// peekLines returns the texts of up to n coming lines.
+func (s *scanner) peekLines(n int) []string {
+	var texts []string
+	for l := range s.ahead() {
+		if texts = append(texts, l.text); len(texts) == n {
+			break
+		}
+	}
+	return texts
+}
+
+// take consumes the window up to and including l, which must have been seen
+// since anything was last consumed.
+func (s *scanner) take(l line) {
+	s.consume(min(l.end, len(s.window))) // stop may have emptied it
+}
