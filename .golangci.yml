@@ -43,6 +43,11 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+  exclusions:
+    rules:
+      # These functions are the bodies of subtests, not helpers.
+      - linters: [thelper]
+        source: (onBoth|AndSQLite)\(t, func
 
 formatters:
   enable:
