@@ -1,0 +1,81 @@
+package storage
+
+import (
+	"context"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+
+	"github.com/pressly/goose/v3"
+	"github.com/riverqueue/river/riverdriver"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+	"github.com/riverqueue/river/riverdriver/riversqlite"
+	"github.com/riverqueue/river/rivermigrate"
+)
+
+//go:embed migrations
+var migrations embed.FS
+
+// migrationLock is the key of a Postgres advisory lock: "tracecls" in ASCII.
+const migrationLock int64 = 0x7472616365636c73
+
+func (s *Store) migrate(ctx context.Context) (err error) {
+	if s.postgres == nil {
+		if err := s.migrateTables(ctx, goose.DialectSQLite3, "migrations/sqlite"); err != nil {
+			return err
+		}
+		return migrateQueue(ctx, riversqlite.New(s.writer))
+	}
+
+	// Servers that start together take turns. The lock ends with the connection.
+	pooled, err := s.postgres.Acquire(ctx)
+	if err != nil {
+		return err
+	}
+	conn := pooled.Hijack()
+	defer func() { err = errors.Join(err, conn.Close(ctx)) }()
+	if _, err := conn.Exec(ctx, "SELECT pg_advisory_lock($1)", migrationLock); err != nil {
+		return err
+	}
+	if err := s.migrateTables(ctx, goose.DialectPostgres, "migrations/postgres"); err != nil {
+		return err
+	}
+	return migrateQueue(ctx, riverpgxv5.New(s.postgres))
+}
+
+func (s *Store) migrateTables(ctx context.Context, dialect goose.Dialect, dir string) error {
+	files, err := fs.Sub(migrations, dir)
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(dialect, s.writer, files)
+	if err != nil {
+		return err
+	}
+	stored, known, err := provider.GetVersions(ctx)
+	if err != nil {
+		return err
+	}
+	if stored > known {
+		return fmt.Errorf("its schema is version %d, and this release knows only %d; run a newer release", stored, known)
+	}
+	_, err = provider.Up(ctx)
+	return err
+}
+
+func migrateQueue[Tx any](ctx context.Context, driver riverdriver.Driver[Tx]) error {
+	migrator, err := rivermigrate.New(driver, &rivermigrate.Config{Logger: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		return err
+	}
+	_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, nil)
+	return err
+}
+
+// SchemaVersion returns the number of the last migration applied.
+func (s *Store) SchemaVersion(ctx context.Context) (version int64, err error) {
+	err = s.reader.QueryRowContext(ctx, "SELECT max(version_id) FROM "+goose.DefaultTablename).Scan(&version)
+	return version, err
+}

@@ -1,0 +1,165 @@
+package storage
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"net/netip"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+// A tx is a transaction that writes.
+type tx struct {
+	*sql.Tx
+	postgres *sql.Conn // the transaction's connection, or nil with SQLite
+}
+
+// write commits what do does, or nothing. It calls do again if Postgres broke
+// a deadlock at its expense.
+func (s *Store) write(ctx context.Context, do func(tx) error) error {
+	const deadlockDetected, attempts = "40P01", 3
+	for attempt := 1; ; attempt++ {
+		err := s.writeOnce(ctx, do)
+		refusal, ok := errors.AsType[*pgconn.PgError](err)
+		if !ok || refusal.Code != deadlockDetected || attempt == attempts {
+			return err
+		}
+	}
+}
+
+func (s *Store) writeOnce(ctx context.Context, do func(tx) error) error {
+	conn, err := s.writer.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close() //nolint:errcheck // it only goes back to the pool
+	var t tx
+	if s.postgres != nil {
+		t.postgres = conn
+	}
+	if t.Tx, err = conn.BeginTx(ctx, nil); err != nil {
+		return err
+	}
+	defer t.Rollback() //nolint:errcheck // it has nothing to do after a commit
+	if err := do(t); err != nil {
+		return err
+	}
+	return t.Commit()
+}
+
+// exec runs a statement and returns the number of rows it changed.
+func (t tx) exec(ctx context.Context, statement string, args ...any) (int64, error) {
+	result, err := t.ExecContext(ctx, statement, args...)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
+}
+
+// execEach is exec for many lists of arguments, in one round trip.
+func (t tx) execEach(ctx context.Context, statement string, argLists [][]any) (int64, error) {
+	switch {
+	case len(argLists) == 0:
+		return 0, nil
+	case t.postgres != nil:
+		return t.execBatch(ctx, statement, argLists)
+	default:
+		return t.execPrepared(ctx, statement, argLists)
+	}
+}
+
+func (t tx) execBatch(ctx context.Context, statement string, argLists [][]any) (changed int64, err error) {
+	var batch pgx.Batch
+	for _, args := range argLists {
+		batch.Queue(statement, args...).Exec(func(tag pgconn.CommandTag) error {
+			changed += tag.RowsAffected()
+			return nil
+		})
+	}
+	err = t.postgres.Raw(func(conn any) error {
+		return conn.(*stdlib.Conn).Conn().SendBatch(ctx, &batch).Close()
+	})
+	return changed, err
+}
+
+func (t tx) execPrepared(ctx context.Context, statement string, argLists [][]any) (changed int64, err error) {
+	prepared, err := t.PrepareContext(ctx, statement)
+	if err != nil {
+		return 0, err
+	}
+	defer prepared.Close() //nolint:errcheck // the commit has the last word
+	for _, args := range argLists {
+		result, err := prepared.ExecContext(ctx, args...)
+		if err != nil {
+			return 0, err
+		}
+		rows, err := result.RowsAffected()
+		if err != nil {
+			return 0, err
+		}
+		changed += rows
+	}
+	return changed, nil
+}
+
+// A querier is a database or a transaction.
+type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+// A row is the current row of a query.
+type row interface {
+	Scan(columns ...any) error
+}
+
+func eachRow(ctx context.Context, q querier, visit func(row) error, query string, args ...any) error {
+	rows, err := q.QueryContext(ctx, query, args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close() //nolint:errcheck // rows.Err reports it
+	for rows.Next() {
+		if err := visit(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+func collect[T any](ctx context.Context, q querier, scan func(row) (T, error), query string, args ...any) ([]T, error) {
+	var values []T
+	err := eachRow(ctx, q, func(r row) error {
+		value, err := scan(r)
+		values = append(values, value)
+		return err
+	}, query, args...)
+	return values, err
+}
+
+// scanValue reads a row of one column.
+func scanValue[T any](r row) (value T, err error) {
+	err = r.Scan(&value)
+	return value, err
+}
+
+// addrText returns addr as it is stored. The zero address is "".
+func addrText(addr netip.Addr) string {
+	if !addr.IsValid() {
+		return ""
+	}
+	return addr.String()
+}
+
+// An addrColumn scans what addrText wrote.
+type addrColumn struct{ addr *netip.Addr }
+
+func (c addrColumn) Scan(value any) error {
+	var text sql.NullString
+	if err := text.Scan(value); err != nil {
+		return err
+	}
+	return c.addr.UnmarshalText([]byte(text.String))
+}
