@@ -18,5 +18,6 @@ func newRootCommand() *cobra.Command {
 		Short: "Find out which hosts are close to each other",
 	}
 	root.AddCommand(newConvertCommand())
+	root.AddCommand(newImportCommand())
 	return root
 }
