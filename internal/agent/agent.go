@@ -1,0 +1,220 @@
+// Package agent is a host's side of the conversation with the server: it
+// enrols, asks what to probe, and keeps each result until the server has it.
+// The probing itself is left to a [Prober].
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"net/netip"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+const (
+	// maxRunning bounds the probes that run at once, so that the agent's own
+	// load stays out of its RTTs.
+	maxRunning = 16
+	// uploadInterval is the longest that a result waits for slower probes.
+	uploadInterval = 250 * time.Millisecond
+	// farewell is the time allowed for a last upload when the agent stops.
+	farewell = 2 * time.Second
+)
+
+// A Prober runs probes, several at once.
+type Prober interface {
+	// Answer always returns a measurement that answers the probe, if only to say
+	// why nothing was sent. The agent fills in what its origin lacks.
+	Answer(ctx context.Context, probe measure.Probe) measure.Measurement
+}
+
+// Config describes an agent. Server and Prober are required.
+type Config struct {
+	Server string
+	// Token is what the agent enrols with. Once enrolled it has one of its own.
+	Token string
+	// Host is the host id. By default it is the one in StateDir, or else the host name.
+	Host string
+	// Addr is where other hosts reach this one. By default it is the address
+	// that the route to the server starts from.
+	Addr netip.Addr
+	// Network names the host's private address space.
+	Network string
+	// StateDir holds the identity and the spool. If empty, they stay in memory.
+	StateDir string
+
+	Prober Prober
+	// Findings, if set, brings measurements that nobody asked for.
+	Findings <-chan measure.Measurement
+	// HTTPClient defaults to [http.DefaultClient].
+	HTTPClient *http.Client
+	// Log defaults to none.
+	Log *slog.Logger
+}
+
+type agent struct {
+	prober    Prober
+	log       *slog.Logger
+	session   *session
+	spool     *spool
+	uploading sync.Mutex
+	repeats   repeats
+}
+
+// Run runs an agent until ctx ends, and then returns nil. It rides out a server
+// that is away, and fails only on what an operator must put right.
+func Run(ctx context.Context, config Config) error {
+	if config.Log == nil {
+		config.Log = slog.New(slog.DiscardHandler)
+	}
+	state, err := openState(config.StateDir)
+	if err != nil {
+		return err
+	}
+	defer state.release()
+	a := &agent{prober: config.Prober, log: config.Log}
+	if a.session, err = newSession(config, state); err != nil {
+		return err
+	}
+	if a.spool, err = openSpool(state, a.log); err != nil {
+		return err
+	}
+
+	ctx, cancel := context.WithCancel(ctx)
+	var background sync.WaitGroup
+	background.Go(func() { a.passOn(ctx, config.Findings) })
+	err = a.work(ctx)
+	cancel()
+	background.Wait()
+	if err != nil {
+		return err
+	}
+
+	ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), farewell)
+	defer cancel()
+	if err := a.upload(ctx); err != nil {
+		a.log.Warn("stopping with results in the spool", "results", a.spool.len(), "cause", err)
+	}
+	return nil
+}
+
+// work repeats cycles, and backs off while they fail.
+func (a *agent) work(ctx context.Context) error {
+	var pauses backoff
+	for {
+		err := a.cycle(ctx)
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // being told to stop is no failure
+		}
+		if _, fatal := errors.AsType[fatalError](err); fatal {
+			return err
+		}
+		if err == nil {
+			pauses = backoff{}
+			continue
+		}
+		pause := pauses.next()
+		a.log.Warn("the server is not to be had", "cause", err, "retry_in", pause.Round(time.Millisecond), "spooled", a.spool.len())
+		sleep(ctx, pause)
+	}
+}
+
+// cycle empties the spool before it asks for probes, so the server never lists
+// one whose result is running or spooled.
+func (a *agent) cycle(ctx context.Context) error {
+	if err := a.upload(ctx); err != nil {
+		return err
+	}
+	asked := time.Now()
+	listed, err := a.session.poll(ctx)
+	if err != nil {
+		return err
+	}
+	probes := a.repeats.admit(listed, time.Now())
+	if len(probes) == 0 {
+		sleep(ctx, jitter(time.Second)-time.Since(asked))
+		return nil
+	}
+	a.answer(ctx, probes)
+	return nil
+}
+
+// answer runs probes, and meanwhile uploads the results that are in.
+func (a *agent) answer(ctx context.Context, probes []measure.Probe) {
+	// Every host may have been given the same targets in the same order.
+	rand.Shuffle(len(probes), func(i, j int) { probes[i], probes[j] = probes[j], probes[i] })
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		var running errgroup.Group
+		running.SetLimit(maxRunning)
+		for _, probe := range probes {
+			running.Go(func() error {
+				// A probe that was cut short says nothing, and will be asked for again.
+				if result := a.prober.Answer(ctx, probe); ctx.Err() == nil {
+					a.keep(result)
+				}
+				return nil
+			})
+		}
+		_ = running.Wait() // none fails
+	}()
+
+	for {
+		select {
+		case <-done:
+			return
+		case <-time.After(uploadInterval):
+			if err := a.upload(ctx); err != nil {
+				<-done // the next cycle tries again, and backs off
+			}
+		}
+	}
+}
+
+func (a *agent) passOn(ctx context.Context, findings <-chan measure.Measurement) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case finding := <-findings:
+			a.keep(finding)
+			_ = a.upload(ctx) // the next cycle tries again, and reports
+		}
+	}
+}
+
+func (a *agent) keep(result measure.Measurement) {
+	if err := a.spool.add(a.sign(result)); err != nil {
+		a.log.Error("spooling a result", "cause", err)
+	}
+}
+
+// sign makes this host the source of m, and fills in the rest of its origin.
+func (a *agent) sign(m measure.Measurement) measure.Measurement {
+	switch m := m.(type) {
+	case measure.Trace:
+		m.Origin = a.session.complete(m.Origin)
+		return m
+	case measure.Ping:
+		m.Origin = a.session.complete(m.Origin)
+		return m
+	case measure.Alias:
+		m.Origin = a.session.complete(m.Origin)
+		return m
+	}
+	return m
+}
+
+// A fatalError is one that no retry will cure.
+type fatalError struct{ error }
+
+func fatalf(format string, args ...any) error { return fatalError{fmt.Errorf(format, args...)} }

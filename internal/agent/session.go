@@ -1,0 +1,196 @@
+package agent
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+const (
+	// pollWait is shorter than the idle time that proxies commonly allow.
+	pollWait = 25 * time.Second
+	// callTimeout bounds a call, beyond any wait that it asks for.
+	callTimeout = 30 * time.Second
+)
+
+// A session makes calls to the server as one host, and enrols when it must.
+type session struct {
+	config   Config // with Host filled in
+	state    *state
+	enroller *api.ClientWithResponses
+
+	enrolling sync.Mutex
+	client    *api.ClientWithResponses // with the agent's own token; nil until it has one
+
+	locating sync.Mutex
+	addr     netip.Addr
+}
+
+func newSession(config Config, state *state) (*session, error) {
+	known, err := state.identity()
+	if err != nil {
+		return nil, err
+	}
+	config.Server = strings.TrimRight(config.Server, "/")
+	if config.Host = cmp.Or(config.Host, known.Host); config.Host == "" {
+		if config.Host, err = os.Hostname(); err != nil {
+			return nil, fmt.Errorf("finding the host name: %w; give --host", err)
+		}
+	}
+	// An empty trace has nothing to validate but the host id and the network's name.
+	if err := (measure.Trace{Origin: measure.Origin{Source: config.Host, Network: config.Network}}).Validate(); err != nil {
+		return nil, fmt.Errorf("%w; check --host and --network", err)
+	}
+	s := &session{config: config, state: state, addr: measure.Canonical(config.Addr)}
+	if s.enroller, err = api.New(config.Server, config.Token, config.HTTPClient); err != nil {
+		return nil, err
+	}
+	// A token goes to no server but the one that issued it.
+	if known.Host == config.Host && known.Server == config.Server {
+		s.client, err = api.New(config.Server, known.Token, config.HTTPClient)
+	}
+	return s, err
+}
+
+func (s *session) poll(ctx context.Context) (probes []measure.Probe, err error) {
+	addr, err := s.locate(ctx)
+	if err != nil {
+		return nil, err
+	}
+	err = s.call(ctx, pollWait+callTimeout, func(ctx context.Context, client *api.ClientWithResponses) error {
+		wait := &api.PollProbesParams{Wait: new(int(pollWait.Seconds()))}
+		answer, err := client.PollProbesWithResponse(ctx, wait, api.Presence{Addr: addr, Network: s.config.Network})
+		if err == nil {
+			probes = answer.JSON200.Probes
+		}
+		return err
+	})
+	return probes, err
+}
+
+func (s *session) upload(ctx context.Context, batch []record) error {
+	var body []byte
+	for _, result := range batch {
+		body = append(append(body, result...), '\n')
+	}
+	return s.call(ctx, callTimeout, func(ctx context.Context, client *api.ClientWithResponses) error {
+		_, err := client.UploadMeasurementsWithBodyWithResponse(ctx, "application/x-ndjson", bytes.NewReader(body))
+		return err
+	})
+}
+
+// call makes a request with the agent's own token. If the server no longer
+// knows that token, the next call enrols again.
+func (s *session) call(ctx context.Context, timeout time.Duration, request func(context.Context, *api.ClientWithResponses) error) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	client, err := s.enrolled(ctx)
+	if err != nil {
+		return err
+	}
+	err = request(ctx, client)
+	if statusOf(err) != http.StatusUnauthorized {
+		return err
+	}
+	s.enrolling.Lock()
+	defer s.enrolling.Unlock()
+	if s.client == client {
+		s.client = nil
+	}
+	return fmt.Errorf("the agent's token is void; has another agent enrolled as %q? %w", s.config.Host, err)
+}
+
+func (s *session) enrolled(ctx context.Context) (*api.ClientWithResponses, error) {
+	s.enrolling.Lock()
+	defer s.enrolling.Unlock()
+	if s.client != nil {
+		return s.client, nil
+	}
+	if s.config.Token == "" {
+		return nil, fatalf("%q is not enrolled with this server; set TRACECLUSTER_TOKEN to the server's token", s.config.Host)
+	}
+	addr, err := s.locate(ctx)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := s.enroller.EnrolAgentWithResponse(ctx, api.Enrolment{Host: s.config.Host, Addr: addr, Network: s.config.Network})
+	switch status := statusOf(err); {
+	case status == http.StatusUnauthorized || status == http.StatusForbidden:
+		return nil, fatalf("enrolling: %v; check TRACECLUSTER_TOKEN", err)
+	case isRefusal(err):
+		return nil, fatalf("enrolling: %v", err)
+	case err != nil:
+		return nil, fmt.Errorf("enrolling: %w", err)
+	}
+	token := answer.JSON200.Token
+	if err := s.state.saveIdentity(identity{Host: s.config.Host, Server: s.config.Server, Token: token}); err != nil {
+		return nil, fatalError{err}
+	}
+	s.config.Log.Info("enrolled", "host", s.config.Host, "addr", addr)
+	s.client, err = api.New(s.config.Server, token, s.config.HTTPClient)
+	return s.client, err
+}
+
+// locate returns the host's address, which may change while the agent runs.
+func (s *session) locate(ctx context.Context) (netip.Addr, error) {
+	if s.config.Addr.IsValid() {
+		return s.addr, nil
+	}
+	local, _, err := routeTo(ctx, s.config.Server)
+	if err != nil {
+		return local, fmt.Errorf("finding this host's address: %w; check --server, or give --addr", err)
+	}
+	s.locating.Lock()
+	defer s.locating.Unlock()
+	s.addr = local
+	return local, nil
+}
+
+// routeTo returns the two ends of the route to a server. It sends it nothing.
+func routeTo(ctx context.Context, serverURL string) (local, remote netip.Addr, err error) {
+	server, err := url.Parse(serverURL)
+	if err != nil {
+		return local, remote, err
+	}
+	conn, err := new(net.Dialer).DialContext(ctx, "udp", net.JoinHostPort(server.Hostname(), cmp.Or(server.Port(), "80")))
+	if err != nil {
+		return local, remote, err
+	}
+	local = measure.Canonical(conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr())
+	remote = measure.Canonical(conn.RemoteAddr().(*net.UDPAddr).AddrPort().Addr())
+	return local, remote, conn.Close()
+}
+
+// complete makes this host the source, and fills in what origin lacks.
+func (s *session) complete(origin measure.Origin) measure.Origin {
+	s.locating.Lock()
+	defer s.locating.Unlock()
+	origin.Source = s.config.Host
+	origin.SourceAddr = cmp.Or(origin.SourceAddr, s.addr)
+	origin.Network = cmp.Or(origin.Network, s.config.Network)
+	if origin.Time.IsZero() {
+		origin.Time = time.Now().UTC()
+	}
+	return origin
+}
+
+// statusOf returns the HTTP status behind err, or 0 if there is none.
+func statusOf(err error) int {
+	if problem, ok := errors.AsType[*api.Problem](err); ok {
+		return problem.Status
+	}
+	return 0
+}

@@ -1,0 +1,57 @@
+package agent
+
+import (
+	"context"
+	"net/http"
+)
+
+// maxBatchBytes stays under the limit that proxies commonly put on a body.
+const maxBatchBytes = 256 << 10
+
+// upload sends the spool to the server, the oldest results first.
+func (a *agent) upload(ctx context.Context) error {
+	a.uploading.Lock()
+	defer a.uploading.Unlock()
+	for {
+		batch := a.spool.oldest(maxBatchBytes)
+		if len(batch) == 0 {
+			return nil
+		}
+		if err := a.deliver(ctx, batch); err != nil {
+			return err
+		}
+	}
+}
+
+// deliver takes the oldest results off the spool, as the server stores or
+// refuses them. It halves a refused batch, to set aside only what is at fault.
+func (a *agent) deliver(ctx context.Context, batch []record) error {
+	err := a.session.upload(ctx, batch)
+	switch {
+	case err == nil:
+	case !isRefusal(err):
+		return err
+	case len(batch) > 1:
+		half := len(batch) / 2
+		if err := a.deliver(ctx, batch[:half]); err != nil {
+			return err
+		}
+		return a.deliver(ctx, batch[half:])
+	default:
+		a.log.Error("the server refused a result, which is set aside", "cause", err, "file", a.spool.state.path(refusedFile))
+		a.spool.setAside(batch[0])
+	}
+	if err := a.spool.remove(len(batch)); err != nil {
+		a.log.Error("clearing the spool", "cause", err) // at worst they are sent again, and count once
+	}
+	return nil
+}
+
+// isRefusal reports whether the server would refuse the same upload again.
+func isRefusal(err error) bool {
+	switch statusOf(err) {
+	case http.StatusBadRequest, http.StatusForbidden, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
+		return true
+	}
+	return false
+}
