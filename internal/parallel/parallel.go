@@ -1,0 +1,40 @@
+// Package parallel spreads a loop over every core.
+package parallel
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+)
+
+// For calls body(i) for each i from 0 to n-1, in no fixed order. The outcome
+// does not depend on the number of cores if body(i) writes only to slot i.
+func For(n int, body func(i int)) {
+	ForWith(n, func() struct{} { return struct{}{} }, func(_ struct{}, i int) { body(i) })
+}
+
+// ForWith is [For] with scratch space: each worker makes its own, once.
+func ForWith[S any](n int, scratch func() S, body func(scratch S, i int)) {
+	workers := min(runtime.GOMAXPROCS(0), n)
+	if workers == 0 {
+		return
+	}
+	chunk := max(1, n/(workers*32))
+	var next atomic.Int64
+	var wg sync.WaitGroup
+	for range workers {
+		wg.Go(func() {
+			s := scratch()
+			for {
+				start := int(next.Add(int64(chunk))) - chunk
+				if start >= n {
+					return
+				}
+				for i := start; i < min(start+chunk, n); i++ {
+					body(s, i)
+				}
+			}
+		})
+	}
+	wg.Wait()
+}
