@@ -1,0 +1,137 @@
+package clustering
+
+import (
+	"slices"
+
+	"github.com/tracecluster/tracecluster/internal/parallel"
+)
+
+// A chart estimates the RTT between any two hosts, from the witnesses that
+// their sites share. Witnesses are routers, by routerID, and then sites.
+type chart struct {
+	layout
+	// sketches has each site's RTTs from its gateway on.
+	sketches  []sketch
+	firstSite int32 // the witness that is site 0
+}
+
+// maxInbound bounds the sightings that a site takes from others' probes, since
+// the whole fleet may have probed it.
+const maxInbound = 128
+
+func (s *survey) chart() *chart {
+	everything := func(*sounding) bool { return true }
+	many := s.anycast()
+	c := &chart{firstSite: int32(s.routers.count())}
+	c.layout = s.findSites(everything, func(r routerID) bool { return !many[r] })
+
+	doubted := map[routerID]bool{}
+	for i, site := range c.sites {
+		if v := s.judge(c.layout, int32(i)); v != upheld {
+			doubted[site.gateway], many[site.gateway] = true, v == refuted
+		}
+	}
+	if len(doubted) > 0 {
+		c.layout = s.findSites(everything, func(r routerID) bool { return !many[r] && !doubted[r] })
+	}
+
+	c.sketches = make([]sketch, len(c.sites))
+	parallel.ForWith(len(c.sites), func() *sketch { return new(sketch) }, func(scratch *sketch, i int) {
+		*scratch = s.sightings((*scratch)[:0], c, int32(i), many)
+		c.sketches[i] = slices.Clone(scratch.tidy())
+	})
+	c.addInbound()
+	return c
+}
+
+func (c *chart) witnesses() int { return int(c.firstSite) + len(c.sites) }
+
+// sightings appends what the hosts of site i have seen, but for the routers
+// that are many machines.
+func (s *survey) sightings(all sketch, c *chart, i int32, many []bool) sketch {
+	all = append(all, sighting{c.firstSite + i, 0})
+	for _, h := range c.sites[i].hosts {
+		see := func(router routerID, rtt millis) {
+			if router = s.routers.find(router); rtt < unknown && !many[router] {
+				all = append(all, sighting{router, max(0, rtt-c.access[h])})
+			}
+		}
+		for _, sd := range s.hosts[h].soundings {
+			for _, st := range sd.steps {
+				if c.sites[i].gateway == none || st.rtt >= c.access[h] {
+					see(st.at, st.rtt)
+				}
+			}
+			if sd.end != none {
+				see(sd.end, sd.rtt)
+			} else if sd.peer != none && sd.rtt < unknown {
+				all = append(all, sighting{c.firstSite + c.siteOf[sd.peer], max(0, sd.rtt-c.access[h]-c.access[sd.peer])})
+			}
+		}
+	}
+	return all
+}
+
+// addInbound gives each site the RTTs that others have measured to it.
+func (c *chart) addInbound() {
+	inbound := make([]sketch, len(c.sites))
+	for i, own := range c.sketches {
+		for _, seen := range own {
+			if other := seen.witness - c.firstSite; other >= 0 && int(other) != i {
+				inbound[other] = append(inbound[other], sighting{c.firstSite + int32(i), seen.rtt})
+			}
+		}
+	}
+	parallel.For(len(c.sites), func(i int) {
+		if len(inbound[i]) > maxInbound {
+			inbound[i] = sketch(inbound[i].nearest(maxInbound))
+		}
+		c.sketches[i] = slices.Concat(c.sketches[i], inbound[i]).tidy()
+	})
+}
+
+func (c *chart) betweenHosts(a, b hostID) millis {
+	return c.access[a] + c.between(c.siteOf[a], c.siteOf[b]) + c.access[b]
+}
+
+// measured returns the RTT between two sites' gateways, if a probe spanned them.
+func (c *chart) measured(i, j int32) millis {
+	return min(c.sketches[i].rttTo(c.firstSite+j), c.sketches[j].rttTo(c.firstSite+i))
+}
+
+// between estimates the RTT between two sites' gateways.
+func (c *chart) between(i, j int32) millis {
+	if i == j {
+		return 0
+	}
+	if rtt := c.measured(i, j); rtt < unknown {
+		return rtt
+	}
+	byRouter, bySite, least := unknown, unknown, millis(0)
+	a, b := c.sketches[i], c.sketches[j]
+	for len(a) > 0 && len(b) > 0 {
+		x, y := a[0], b[0]
+		if x.witness <= y.witness {
+			a = a[1:]
+		}
+		if y.witness <= x.witness {
+			b = b[1:]
+		}
+		if x.witness != y.witness {
+			continue
+		}
+		if x.witness < c.firstSite {
+			byRouter = min(byRouter, x.rtt+y.rtt)
+		} else {
+			bySite = min(bySite, x.rtt+y.rtt)
+		}
+		least = max(least, trust*max(x.rtt, y.rtt)-min(x.rtt, y.rtt))
+	}
+	most := min(byRouter, bySite)
+	if most == unknown {
+		return unknown
+	}
+	return most - mix*max(0, most-least)
+}
+
+var trust, mix millis = 0.9, 0.2

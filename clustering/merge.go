@@ -1,0 +1,215 @@
+package clustering
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tracecluster/tracecluster/internal/minheap"
+	"github.com/tracecluster/tracecluster/internal/parallel"
+)
+
+var (
+	// linksPerBranch is the number of neighbours that a branch may merge with.
+	linksPerBranch = 10
+	// The RTT between two branches is the mean over up to maxPairs pairs, from
+	// samples of up to sampleHosts hosts.
+	sampleHosts, maxPairs = 32, 128
+)
+
+// A merger runs average linkage on a sparse graph of near neighbours.
+type merger struct {
+	*survey
+	*chart
+	dendrogram
+	// current is a union-find forest that leads from a branch to the one it is
+	// now part of.
+	current []int32
+	samples [][]hostID // by branch: the hosts with the lowest lots
+	links   minheap.Heap[link]
+	linked  map[[2]int32]bool
+}
+
+// A link joins two branches that may merge. It is stale once either has merged
+// with another.
+type link struct {
+	a, b int32
+	span
+}
+
+// A span is the mean and the longest RTT between the hosts of two branches.
+type span struct {
+	mean, longest millis
+}
+
+// merge joins hosts, the nearest first, until nothing links what is left.
+//
+// It works in phases. Each finds the neighbours of every branch and merges
+// until half are left, before a branch can run out of neighbours.
+func (s *survey) merge(ctx context.Context, c *chart) (*dendrogram, error) {
+	m := &merger{survey: s, chart: c}
+	chains := m.plant()
+	for {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		pairs, linked := m.neighbours()
+		m.offer(append(pairs, chains...))
+		if m.links.Len() == 0 {
+			return &m.dendrogram, nil
+		}
+		m.mergeNearest(linked / 2)
+	}
+}
+
+// plant makes a branch of every host with usable measurements, and returns
+// pairs that chain the hosts of each site. Within a site the nearest host is
+// always the one with the shortest access link, so a chain is enough.
+func (m *merger) plant() (chains [][2]int32) {
+	users := make([]int32, m.witnesses())
+	for _, own := range m.sketches {
+		for _, seen := range own {
+			users[seen.witness]++
+		}
+	}
+	telling := func(seen sighting) bool {
+		return users[seen.witness] > 1 || seen.witness < m.firstSite && isPublic(m.routers.addrOf(seen.witness))
+	}
+	arrived := func(sd sounding) bool { return sd.rtt < unknown }
+	for i, site := range m.sites {
+		if len(site.hosts) == 1 && !slices.ContainsFunc(m.sketches[i], telling) &&
+			!slices.ContainsFunc(m.hosts[site.hosts[0]].soundings, arrived) {
+			continue
+		}
+		for n, h := range m.byAccess(int32(i)) {
+			b := branch{children: [2]int32{none, none}, host: h, size: 1, access: float64(m.access[h]), tallest: m.access[h]}
+			id := m.add(b, []hostID{h})
+			if n == 0 {
+				m.branches[id].sites = 1
+			} else {
+				chains = append(chains, [2]int32{id - 1, id})
+			}
+		}
+	}
+	return chains
+}
+
+func (m *merger) add(b branch, sample []hostID) int32 {
+	id := int32(len(m.branches))
+	m.branches, m.samples, m.current = append(m.branches, b), append(m.samples, sample), append(m.current, id)
+	return id
+}
+
+// neighbours pairs each branch that heads a site with those nearest to it, and
+// counts the branches that have any.
+func (m *merger) neighbours() (pairs [][2]int32, linked int) {
+	var heads interner[int32]
+	var parts [][]hostID
+	for id, b := range m.branches {
+		if b.host != none && b.sites > 0 {
+			i := heads.intern(rootOf(m.current, int32(id)))
+			if int(i) == len(parts) {
+				parts = append(parts, nil)
+			}
+			parts[i] = append(parts[i], b.host)
+		}
+	}
+	sketches := make([]sketch, len(parts))
+	parallel.For(len(parts), func(i int) {
+		for _, h := range parts[i] {
+			for _, seen := range m.sketches[m.siteOf[h]] {
+				sketches[i] = append(sketches[i], sighting{seen.witness, seen.rtt + m.access[h]})
+			}
+		}
+		sketches[i] = sketches[i].tidy()
+	})
+	lists := newDirectory(sketches, upTo(len(sketches)), m.witnesses(), linksPerBranch+1).
+		neighbours(sketches, func(int32) int { return linksPerBranch }, nil)
+	for i, near := range lists {
+		linked += min(1, len(near))
+		for _, other := range near {
+			pairs = append(pairs, [2]int32{heads.values[i], heads.values[other.witness]})
+		}
+	}
+	return pairs, linked
+}
+
+// offer replaces the links with those between the branches that now hold each pair.
+func (m *merger) offer(pairs [][2]int32) {
+	m.links, m.linked = minheap.Heap[link]{}, map[[2]int32]bool{}
+	var links []link
+	for _, pair := range pairs {
+		if l, ok := m.relink(pair[0], pair[1]); ok {
+			links = append(links, l)
+		}
+	}
+	parallel.For(len(links), func(i int) { links[i].span = m.spanOf(links[i].a, links[i].b) })
+	for _, l := range links {
+		m.links.Push(float64(l.mean), l)
+	}
+}
+
+// relink returns the link between the branches that now hold a and b, unless
+// they are one branch or are linked already.
+func (m *merger) relink(a, b int32) (link, bool) {
+	a, b = rootOf(m.current, a), rootOf(m.current, b)
+	pair := [2]int32{min(a, b), max(a, b)}
+	if a == b || m.linked[pair] {
+		return link{}, false
+	}
+	m.linked[pair] = true
+	return link{a: pair[0], b: pair[1]}, true
+}
+
+// mergeNearest follows the shortest links until it has joined sites so many times.
+//
+// A merge leaves the links of its two halves in the heap. A mean is never less
+// than the least of its parts, so it is soon enough to measure a stale link
+// again when it comes up.
+func (m *merger) mergeNearest(joins int) {
+	for joins = max(1, joins); joins > 0 && m.links.Len() > 0; {
+		_, l := m.links.Pop()
+		delete(m.linked, [2]int32{l.a, l.b})
+		if m.current[l.a] == l.a && m.current[l.b] == l.b {
+			if m.branches[l.a].sites > 0 && m.branches[l.b].sites > 0 {
+				joins--
+			}
+			m.join(l)
+		} else if fresh, ok := m.relink(l.a, l.b); ok {
+			fresh.span = m.spanOf(fresh.a, fresh.b)
+			m.links.Push(float64(fresh.mean), fresh)
+		}
+	}
+}
+
+func (m *merger) join(l link) {
+	sample := head(m.byLot(slices.Concat(m.samples[l.a], m.samples[l.b])), sampleHosts)
+	id := m.add(m.joined(l.a, l.b, l.span), sample)
+	m.current[l.a], m.current[l.b] = id, id
+	m.samples[l.a], m.samples[l.b] = nil, nil
+}
+
+// spanOf estimates the RTTs between two branches. Access links are summed
+// exactly; only the way between the gateways is sampled.
+func (m *merger) spanOf(a, b int32) span {
+	many, few := m.samples[a], m.samples[b]
+	if len(many) < len(few) {
+		many, few = few, many
+	}
+	var sum, longest millis
+	known := 0
+	for turn := range min(len(few), maxPairs/len(many)) {
+		for i, h := range many {
+			if rtt := m.between(m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]); rtt < unknown {
+				sum, longest, known = sum+rtt, max(longest, rtt), known+1
+			}
+		}
+	}
+	if known == 0 {
+		return span{farApart, farApart}
+	}
+	x, y := m.branches[a], m.branches[b]
+	access := millis(x.access/float64(x.size) + y.access/float64(y.size))
+	return span{mean: access + sum/millis(known), longest: x.tallest + longest + y.tallest}
+}
+
+const farApart = 10000

@@ -1,0 +1,153 @@
+package clustering
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+var (
+	// sampledRounds aim at ever larger samples of the sites, and fullRounds at all.
+	sampledRounds, fullRounds = 4, 3
+	// pingsPerRound is a lone host's share. A site with more hosts sends up to
+	// maxPooling times as many, from whichever hosts have sent the least.
+	pingsPerRound, maxPooling = 6, 3
+	directoryDepth            = 16
+)
+
+// verify spends pings where they improve the estimates most, and returns the
+// chart that results.
+//
+// In each round a site probes those that look nearest in a sample of the sites.
+// The first sample is tiny and the last is all of them, so a site learns its
+// surroundings at every scale, and homes in on its neighbours even if its
+// paths are hidden.
+func (s *survey) verify(ctx context.Context) (*chart, error) {
+	c := s.chart()
+	askThenRedraw := func(requests []request) error {
+		before := s.records
+		err := s.ask(ctx, requests)
+		if err == nil && s.records > before {
+			c = s.chart()
+		}
+		return err
+	}
+	if err := askThenRedraw(s.pingsWithinSites(c)); err != nil {
+		return nil, err
+	}
+	for round := range sampledRounds + fullRounds {
+		if err := askThenRedraw(s.pingsBetweenSites(c, round)); err != nil {
+			return nil, err
+		}
+	}
+	return c, nil
+}
+
+// pingsWithinSites has a few hosts of each site check that they are as close as
+// their gateway says.
+func (s *survey) pingsWithinSites(c *chart) []request {
+	const checks = 16
+	var requests []request
+	for _, site := range c.sites {
+		live := head(s.liveAmong(site.hosts), checks+1)
+		for i := 1; i < len(live); i++ {
+			if r, ok := s.toPeer(measure.ProbePing, live[i], live[i-1]); ok && len(s.hosts[live[i]].soundings) < probeBudget {
+				requests = append(requests, r)
+			}
+		}
+	}
+	return requests
+}
+
+func (s *survey) liveAmong(hosts []hostID) []hostID {
+	return slices.DeleteFunc(slices.Clone(hosts), func(h hostID) bool { return !s.hosts[h].Live })
+}
+
+// pingsBetweenSites brings each site up to its quota for the rounds so far.
+// Counting what the evidence holds, not what this run has asked for, is what
+// lets repeated runs come to an end.
+func (s *survey) pingsBetweenSites(c *chart, round int) []request {
+	live, room := make([][]hostID, len(c.sites)), make([]int, len(c.sites))
+	var targets []int32
+	for i, site := range c.sites {
+		if live[i] = s.liveAmong(site.hosts); len(live[i]) == 0 {
+			continue
+		}
+		targets = append(targets, int32(i))
+		room[i] = max(0, (round+1)*pingsPerRound*min(len(live[i]), maxPooling)-s.pingsFrom(c, int32(i)))
+	}
+	if !slices.ContainsFunc(room, func(n int) bool { return n > 0 }) {
+		return nil
+	}
+	targets = head(targets, sampleSize(len(targets), round))
+
+	measured := func(i, j int32) bool { return c.measured(i, j) < unknown }
+	candidates := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
+		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
+	kind := measure.ProbePing
+	if round == 0 {
+		kind = measure.ProbeLandmark
+	}
+	planned := make([][]request, len(c.sites))
+	parallel.For(len(c.sites), func(i int) {
+		near := candidates[i]
+		for n, other := range near {
+			near[n].rtt = c.between(int32(i), other.witness)
+		}
+		slices.SortStableFunc(near, func(a, b sighting) int { return cmp.Compare(a.rtt, b.rtt) })
+		// A site that shares no witness with any other must start somewhere.
+		for _, j := range head(targets, pingsPerRound) {
+			if int(j) != i && !measured(int32(i), j) && !slices.ContainsFunc(near, func(seen sighting) bool { return seen.witness == j }) {
+				near = append(near, sighting{witness: j})
+			}
+		}
+		planned[i] = s.pingEach(kind, live[i], near, live, room[i])
+	})
+	return slices.Concat(planned...)
+}
+
+// sampleSize grows by a constant factor from one round's pings to all sites.
+func sampleSize(sites, round int) int {
+	if sites <= pingsPerRound || round >= sampledRounds {
+		return sites
+	}
+	growth := math.Pow(float64(sites)/float64(pingsPerRound), float64(round)/float64(sampledRounds))
+	return int(float64(pingsPerRound) * growth)
+}
+
+// pingsFrom counts the pings from a site to others.
+func (s *survey) pingsFrom(c *chart, i int32) (n int) {
+	for _, h := range c.sites[i].hosts {
+		for _, sd := range s.hosts[h].soundings {
+			if !sd.traced && (sd.peer == none || c.siteOf[sd.peer] != i) {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+// pingEach spreads up to room pings, one to each near site, over a site's hosts.
+func (s *survey) pingEach(kind measure.ProbeKind, sources []hostID, near shortlist, live [][]hostID, room int) []request {
+	sources = head(sources, 2*maxPooling)
+	spent := make([]int, len(sources))
+	for i, h := range sources {
+		spent[i] = len(s.hosts[h].soundings)
+	}
+	var requests []request
+	for _, other := range near {
+		idle := slices.Index(spent, slices.Min(spent))
+		if len(requests) == room || spent[idle] >= probeBudget {
+			break
+		}
+		if r, ok := s.toPeer(kind, sources[idle], live[other.witness][0]); ok && s.answer(r) == nil {
+			requests = append(requests, r)
+			spent[idle]++
+		}
+	}
+	return requests
+}
