@@ -1,0 +1,114 @@
+package netsim
+
+import (
+	"encoding/binary"
+	"math"
+	"net/netip"
+
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+const (
+	triesPerHop = 2 // a trace asks a hop again only if it got no answer
+	gapLimit    = 5 // silent hops in a row that end a trace
+	slowReplyMS = 1.0
+	// jitterBaseMS is added to an RTT before its share of jitter is taken, so
+	// that the shortest paths jitter too.
+	jitterBaseMS = 0.1
+)
+
+// Answer runs one probe. The same probe always gets the same answer.
+func (n *Network) Answer(probe measure.Probe) measure.Measurement {
+	origin := measure.Origin{Source: probe.Source}
+	source, known := n.byID[probe.Source]
+	if probe.Kind == measure.ProbeTrace {
+		trace := measure.Trace{Origin: origin, Target: probe.Target, Stop: measure.StopError}
+		if known {
+			n.trace(&trace, source)
+		}
+		return trace
+	}
+	ping := measure.Ping{Origin: origin, Target: probe.Target, TargetHost: probe.TargetHost}
+	if known {
+		n.ping(&ping, source, probe.Kind.Echoes())
+	} else {
+		ping.Error = "the host is not in the simulated network"
+	}
+	return ping
+}
+
+// trace keeps to one flow, as Paris traceroute does.
+func (n *Network) trace(trace *measure.Trace, source int) {
+	d := n.diceFor(source, trace.Target, 0)
+	stops := n.fabric.path(make([]stop, 0, 16), source, trace.Target, d)
+	replies := make([]measure.Reply, len(stops))
+	trace.Hops, trace.Stop = make([]measure.Hop, 0, len(stops)), measure.StopGap
+	packets := 0
+	for i, gap := 0, 0; gap < gapLimit && !trace.Reached && i < measure.MaxTTL; i++ {
+		hop := measure.Hop{TTL: i + 1}
+		for try := 0; try < triesPerHop && hop.Replies == nil; try++ {
+			packets++
+			if i >= len(stops) {
+				continue
+			}
+			if ms, ok := n.echo(stops[i], d); ok {
+				replies[i] = measure.Reply{Addr: stops[i].addr, RTT: measure.Millis(ms)}
+				hop.Replies = replies[i : i+1 : i+1]
+			}
+		}
+		trace.Hops = append(trace.Hops, hop)
+		if gap++; hop.Replies != nil {
+			gap, trace.Reached = 0, i == len(stops)-1
+		}
+	}
+	if trace.Reached {
+		trace.Stop = measure.StopReached
+	}
+	n.packets.Add(int64(packets))
+}
+
+// ping sends each echo request as a flow of its own: the checksum, which load
+// balancers hash, changes with the sequence number.
+func (n *Network) ping(ping *measure.Ping, source, echoes int) {
+	d := n.diceFor(source, ping.Target, echoes)
+	stops := make([]stop, 0, 16)
+	rtts := make([]float64, 0, 10)
+	for range echoes {
+		if stops = n.fabric.path(stops[:0], source, ping.Target, d); len(stops) == 0 {
+			continue
+		}
+		if ms, ok := n.echo(stops[len(stops)-1], d); ok {
+			rtts = append(rtts, ms)
+		}
+	}
+	ping.Sent = echoes
+	ping.Summarize(rtts)
+	n.packets.Add(int64(echoes))
+}
+
+// echo sends one packet to a stop and returns the RTT, if an answer comes.
+func (n *Network) echo(s stop, d *dice) (ms float64, answered bool) {
+	noise := &n.config.Noise
+	if s.silent || d.chance(noise.Loss) {
+		return 0, false
+	}
+	ms = s.rttMS
+	if noise.Jitter > 0 {
+		ms += d.exponential(noise.Jitter * (s.rttMS + jitterBaseMS))
+	}
+	if s.slow {
+		ms += d.exponential(slowReplyMS)
+	}
+	return ms, ms <= maxRTTMS
+}
+
+func (n *Network) diceFor(source int, target netip.Addr, echoes int) *dice {
+	const spread = 0x9e3779b97f4a7c15 // 2⁶⁴ over the golden ratio
+	bytes := target.As16()
+	var d dice
+	d.Seed((n.config.Seed<<32+uint64(source))*spread, (binary.BigEndian.Uint64(bytes[8:])<<8+uint64(echoes))*spread)
+	return &d
+}
+
+// reachable reports whether an RTT is that of a path that exists.
+func reachable(ms float64) bool { return ms < math.Inf(1) }

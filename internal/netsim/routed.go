@@ -1,0 +1,143 @@
+package netsim
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+)
+
+// routed is the fabric of a [Topology].
+type routed struct {
+	*Topology
+	config  Config
+	hosts   []attachment
+	routers []quirks
+	tables  []table // by router
+}
+
+// An attachment is a host's place in a topology.
+type attachment struct {
+	router      int32
+	accessMS    float64
+	nat, hidden bool
+}
+
+// quirks are the ways in which one router misbehaves; see [Noise].
+type quirks struct {
+	silent, slow, shy, private bool
+}
+
+// New returns the network of these hosts on a topology. It keeps a routing
+// table for each router that has hosts, at 16 bytes for every router there is.
+func New(t *Topology, placements []Placement, config Config) (*Network, error) {
+	if len(placements) > MaxHosts || len(t.ends) > MaxHosts {
+		return nil, fmt.Errorf("a simulated network holds at most %d hosts and %d links", MaxHosts, MaxHosts/2)
+	}
+	random := rand.New(rand.NewPCG(config.Seed, streamQuirks))
+	chance := func(share float64) bool { return random.Float64() < share }
+	noise := config.Noise
+	r := &routed{Topology: t, config: config, tables: make([]table, len(t.names))}
+	for range t.names {
+		r.routers = append(r.routers, quirks{
+			silent: chance(noise.SilentRouters), slow: chance(noise.SlowRouters),
+			shy: chance(noise.ShyRouters), private: chance(noise.PrivateRouters),
+		})
+	}
+	ids := make([]string, len(placements))
+	for i, p := range placements {
+		router, ok := t.byName[p.Router]
+		if !ok {
+			return nil, fmt.Errorf("host %q: the router %q is not in the topology", p.Host, p.Router)
+		}
+		ids[i] = p.Host
+		r.hosts = append(r.hosts, attachment{router, p.AccessMS, chance(noise.NATHosts), chance(noise.HiddenHosts)})
+	}
+	n := newNetwork(ids, config)
+	n.fabric = r
+	return n, nil
+}
+
+func (r *routed) routes(from int32) []route {
+	t := &r.tables[from]
+	t.once.Do(func() { t.routes = r.routesFrom(from) })
+	return t.routes
+}
+
+func (r *routed) rtt(a, b int) float64 {
+	x, y := r.hosts[a], r.hosts[b]
+	return 2 * (x.accessMS + r.routes(x.router)[y.router].latencyMS + y.accessMS)
+}
+
+func (r *routed) path(stops []stop, source int, target netip.Addr, d *dice) []stop {
+	from := r.hosts[source]
+	last, host, ok := r.owner(target)
+	if !ok || !reachable(r.routes(from.router)[last].latencyMS) {
+		return stops
+	}
+	if from.nat {
+		// The home router is a fifth of the way along the access link.
+		stops = append(stops, stop{addr: netip.AddrFrom4([4]byte{192, 168, byte(source % 2), 1}), rttMS: 0.4 * from.accessMS})
+	}
+	stops = r.routersBetween(stops, from, last, d)
+	end := &stops[len(stops)-1]
+	if host != nil {
+		stops = append(stops, stop{addr: target, rttMS: end.rttMS + 2*host.accessMS})
+	} else {
+		end.addr, end.silent = target, end.silent || r.routers[last].shy
+	}
+	if from.hidden {
+		// Like Docker Desktop, which shows its own gateway and then the target.
+		gateway := stop{addr: netip.AddrFrom4([4]byte{192, 168, 65, 1}), rttMS: math.Min(0.05, from.accessMS)}
+		stops = append(stops[:0], gateway, stops[len(stops)-1])
+	}
+	return stops
+}
+
+// owner returns the router that has an address, or the host and its router.
+func (r *routed) owner(addr netip.Addr) (router int32, host *attachment, ok bool) {
+	switch block, i := r.config.locate(addr); {
+	case block == blockHosts && i < len(r.hosts):
+		return r.hosts[i].router, &r.hosts[i], true
+	case block == blockRouters && i < len(r.routers):
+		return int32(i), nil, true
+	case block == blockLinkEnds && i < len(r.ends):
+		return r.ends[i], nil, true
+	default:
+		return 0, nil, false
+	}
+}
+
+// routersBetween appends a host's own router and the rest up to last. Tables
+// hold the way back, so it walks from the far end and turns the result round.
+func (r *routed) routersBetween(stops []stop, from attachment, last int32, d *dice) []stop {
+	routes, start := r.routes(from.router), len(stops)
+	for router := last; router != from.router; {
+		end := routes[router].arrivals[0]
+		if other := routes[router].arrivals[1]; other != end && r.config.Noise.LoadBalancing && d.chance(0.5) {
+			end = other
+		}
+		stops = append(stops, r.stopAt(router, end, 2*r.latenciesMS[end/2]))
+		router = r.ends[end^1]
+	}
+	stops = append(stops, r.stopAt(from.router, -1, 2*from.accessMS))
+	slices.Reverse(stops[start:])
+	for i := start + 1; i < len(stops); i++ {
+		stops[i].rttMS += stops[i-1].rttMS
+	}
+	return stops
+}
+
+// stopAt describes a router entered by a link end, or from a host if end is -1.
+func (r *routed) stopAt(router, end int32, rttMS float64) stop {
+	q := r.routers[router]
+	s := stop{addr: r.config.addr(blockRouters, int(router)), rttMS: rttMS, silent: q.silent, slow: q.slow}
+	switch {
+	case q.private:
+		s.addr = netip.AddrFrom4([4]byte{172, 16, 0, byte(1 + router%8)})
+	case r.config.Noise.Interfaces && end >= 0:
+		s.addr = r.config.addr(blockLinkEnds, int(end))
+	}
+	return s
+}
