@@ -94,6 +94,9 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	}
 	planned := make([][]request, len(c.sites))
 	parallel.For(len(c.sites), func(i int) {
+		if room[i] == 0 {
+			return
+		}
 		near := candidates[i]
 		for n, other := range near {
 			near[n].rtt = c.between(int32(i), other.witness)
