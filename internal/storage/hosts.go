@@ -83,6 +83,11 @@ func (s *Store) Enrol(ctx context.Context, id string, at Location, token string,
 // CheckIn notes that an agent is alive, and where. It reports whether that is
 // news to the clustering.
 func (s *Store) CheckIn(ctx context.Context, id string, at Location, now time.Time) (news bool, err error) {
+	// Most polls follow straight on an upload, which has said as much.
+	host, err := s.Host(ctx, id)
+	if err != nil || (host.Location == at && now.Sub(host.LastSeen).Abs() < time.Second) {
+		return false, err
+	}
 	err = s.write(ctx, func(t tx) error {
 		news, err = t.hearFrom(ctx, id, &at, now)
 		return err

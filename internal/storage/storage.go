@@ -7,6 +7,7 @@ package storage
 
 import (
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -25,10 +26,11 @@ var ErrNotFound = errors.New("not found")
 
 // A Store is an open database. It is safe for concurrent use.
 type Store struct {
-	// SQLite takes one writer at a time, so its writer has a single connection.
-	// With Postgres the two are the same.
+	// An SQLite file takes one writer at a time, so its writer has a single
+	// connection. Otherwise the two are the same.
 	reader, writer *sql.DB
 	postgres       *pgxpool.Pool // nil with SQLite
+	keeper         *sql.DB       // holds a database in memory open, if this is one
 }
 
 // Open opens a database and brings its schema up to date. The name is a
@@ -40,6 +42,23 @@ func Open(ctx context.Context, name string) (*Store, error) {
 	}
 	if err := store.migrate(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", store.describe(name), err), store.Close())
+	}
+	return store, nil
+}
+
+// OpenInMemory returns an empty store that lasts until it is closed.
+func OpenInMemory(ctx context.Context) (*Store, error) {
+	source := "file:/" + rand.Text() + "?vfs=memdb&_pragma=foreign_keys(on)"
+	db, dbErr := sql.Open("sqlite", source)
+	keeper, keeperErr := sql.Open("sqlite", source)
+	if err := errors.Join(dbErr, keeperErr); err != nil {
+		return nil, err
+	}
+	// The data goes with its last connection, and db drops one whose query is cancelled.
+	db.SetMaxOpenConns(1)
+	store := &Store{reader: db, writer: db, keeper: keeper}
+	if err := errors.Join(keeper.PingContext(ctx), store.migrate(ctx)); err != nil {
+		return nil, errors.Join(err, store.Close())
 	}
 	return store, nil
 }
@@ -119,6 +138,9 @@ func (s *Store) Close() error {
 	err := errors.Join(s.reader.Close(), s.writer.Close())
 	if s.postgres != nil {
 		s.postgres.Close()
+	}
+	if s.keeper != nil {
+		err = errors.Join(err, s.keeper.Close())
 	}
 	return err
 }
