@@ -1,0 +1,168 @@
+package server_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/pgtest"
+	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+func TestMain(m *testing.M) { pgtest.Main(m) }
+
+const adminToken = "the-administrator"
+
+var someAddr = netip.MustParseAddr("192.0.2.1")
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A service is a running server, with a clock that a test can move on.
+type service struct {
+	*server.Server
+	t     *testing.T
+	url   string
+	admin *api.ClientWithResponses
+	skew  atomic.Int64
+	stop  func()
+}
+
+func start(t *testing.T, database string) *service {
+	t.Helper()
+	return startWith(t, database, server.Config{Token: adminToken})
+}
+
+func startWith(t *testing.T, database string, config server.Config) *service {
+	t.Helper()
+	s := &service{t: t}
+	var err error
+	config.Store, err = storage.Open(t.Context(), database)
+	check(t, err)
+	config.Log = slog.New(slog.NewTextHandler(t.Output(), nil))
+	config.Now = func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) }
+	s.Server, err = server.New(t.Context(), config)
+	check(t, err)
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	check(t, err)
+	s.url = "http://" + listener.Addr().String()
+	s.admin = s.client(adminToken)
+
+	ctx, cancel := context.WithCancel(t.Context())
+	served := make(chan error)
+	go func() { served <- s.Serve(ctx, listener) }()
+	s.stop = sync.OnceFunc(func() {
+		cancel()
+		check(t, errors.Join(<-served, config.Store.Close()))
+	})
+	t.Cleanup(s.stop)
+	return s
+}
+
+func (s *service) client(token string) *api.ClientWithResponses {
+	client, err := api.New(s.url, token, nil)
+	check(s.t, err)
+	return client
+}
+
+func (s *service) enrol(host string, addr netip.Addr) (token string) {
+	s.t.Helper()
+	resp, err := s.admin.EnrolAgentWithResponse(s.t.Context(), api.Enrolment{Host: host, Addr: addr})
+	check(s.t, err)
+	return resp.JSON200.Token
+}
+
+func (s *service) upload(measurements ...measure.Measurement) {
+	s.t.Helper()
+	_, err := s.admin.UploadMeasurementsWithResponse(s.t.Context(), measurements)
+	check(s.t, err)
+}
+
+func (s *service) clustering() api.Clustering {
+	s.t.Helper()
+	resp, err := s.admin.ListClustersWithResponse(s.t.Context())
+	check(s.t, err)
+	return *resp.JSON200
+}
+
+func (s *service) hosts() []api.Host {
+	s.t.Helper()
+	resp, err := s.admin.ListHostsWithResponse(s.t.Context(), nil)
+	check(s.t, err)
+	return resp.JSON200.Hosts
+}
+
+// await returns the first clustering that pleases ok. It gives up before the
+// server would give up on an agent.
+func (s *service) await(ok func(api.Clustering) bool) api.Clustering {
+	s.t.Helper()
+	deadline := time.After(storage.Patience - 5*time.Second)
+	for {
+		c := s.clustering()
+		if ok(c) {
+			return c
+		}
+		select {
+		case <-deadline:
+			s.t.Fatalf("gave up waiting, at %+v", c)
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+func isSettled(c api.Clustering) bool { return c.Settled }
+
+// A reply is a whole response.
+type reply struct {
+	status int
+	header http.Header
+	body   string
+}
+
+// call makes a request as curl would, with a Content-Type that says nothing.
+func (s *service) call(method, path, token string, body io.Reader) reply {
+	s.t.Helper()
+	req, err := http.NewRequestWithContext(s.t.Context(), method, s.url+path, body)
+	check(s.t, err)
+	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	if token != "" {
+		req.Header.Set("Authorization", "Bearer "+token)
+	}
+	resp, err := http.DefaultClient.Do(req)
+	check(s.t, err)
+	text, err := io.ReadAll(resp.Body)
+	check(s.t, errors.Join(err, resp.Body.Close()))
+	return reply{resp.StatusCode, resp.Header, string(text)}
+}
+
+func wantProblem(t *testing.T, got reply, status int, detail string) api.Problem {
+	t.Helper()
+	var problem api.Problem
+	check(t, json.Unmarshal([]byte(got.body), &problem))
+	isProblem := got.header.Get("Content-Type") == "application/problem+json" && problem.Status == got.status
+	if !isProblem || got.status != status || !strings.Contains(problem.Detail, detail) {
+		t.Errorf("got %d %s, want a problem %d that says %q", got.status, got.body, status, detail)
+	}
+	return problem
+}
+
+func pingBetween(a, b string, ms float64) measure.Ping {
+	return measure.Ping{Origin: measure.Origin{Source: a}, TargetHost: b, MinRTT: measure.Millis(ms)}
+}
