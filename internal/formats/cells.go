@@ -57,7 +57,7 @@ func trimEmpty(cells []string) []string {
 // columnName reduces a heading such as "RTT (ms)" to "rttms".
 func columnName(heading string) string {
 	return strings.Map(func(r rune) rune {
-		if strings.ContainsRune(" \u00a0_-.()[]#", r) {
+		if strings.ContainsRune(" _-.()[]#", r) {
 			return -1
 		}
 		return r
@@ -84,7 +84,7 @@ var (
 	// In 1,234 the mark may set off decimals or thousands. No RTT has five
 	// digits before the mark, so 12,345 is not in doubt.
 	doubtfulNumber = regexp.MustCompile(`^[1-9][.,]\d{3}$`)
-	groupedNumber  = regexp.MustCompile(`^\d(?:(?:,|[ '’\x{a0}\x{202f}])\d{3}(?:\.\d+)?|(?:\.|[ '’\x{a0}\x{202f}])\d{3}(?:,\d+)?)$`)
+	groupedNumber  = regexp.MustCompile(`^\d(?:(?:,|[ '’\x{202f}])\d{3}(?:\.\d+)?|(?:\.|[ '’\x{202f}])\d{3}(?:,\d+)?)$`)
 )
 
 func trimUnit(cell string) string {

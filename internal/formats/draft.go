@@ -27,7 +27,9 @@ type draft struct {
 }
 
 func (f *file) newDraft(line int) *draft {
-	return &draft{file: f, line: line}
+	d := &draft{file: f, line: line}
+	d.Time = f.Time.UTC()
+	return d
 }
 
 func (d *draft) fail(line int, cause error) {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -26,9 +27,14 @@ const (
 type file struct {
 	*reading
 	scanner
-	entry     entry
-	kept, bad int
-	named     bool // the notice about the source host is given
+	entry       entry
+	unit        string // what the scanner's line counts
+	empty       bool
+	firstFault  string
+	kept, bad   int
+	strays      int    // lines in a row that no reader wanted
+	scamperHost string // from the last cycle-start
+	named       bool   // the notice about the source host is given
 	// inRecords says that the file is a stream of JSON records, where a line
 	// of other text is a damaged record rather than a title.
 	inRecords bool
@@ -40,8 +46,14 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.entry.label(), err)
 	}
-	f.scanner = scanner{src: toUTF8(stream, f.Encoding), line: 1}
-	f.readText()
+	f.line, f.unit = 1, "line"
+	if magic, _ := stream.Peek(len(wartsMagic)); string(magic) == wartsMagic {
+		f.readWarts(stream)
+	} else {
+		f.src = toUTF8(stream, f.Encoding)
+		f.empty = !f.skipBlankLines()
+		f.readText()
+	}
 	if f.halt != nil || ctx.Err() != nil {
 		return cmp.Or(f.halt, ctx.Err())
 	}
@@ -55,7 +67,9 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 	case f.kept > 0:
 		return nil
 	case f.bad > 0:
-		return fmt.Errorf("%s: no usable record", f.entry.label())
+		return fmt.Errorf("%s: no usable record; %s", f.entry.label(), f.firstFault)
+	case f.empty:
+		return fmt.Errorf("%s: the file is empty", f.entry.label())
 	default:
 		return fmt.Errorf("%s: no usable record: it holds no trace, ping or RTT table in a known format", f.entry.label())
 	}
@@ -65,6 +79,7 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 func (f *file) readText() {
 	for f.skipBlankLines() {
 		if f.startsJSON(0) {
+			f.strays = 0
 			f.readJSON()
 			continue
 		}
@@ -72,11 +87,19 @@ func (f *file) readText() {
 		switch {
 		case !ok:
 			f.skipLine()
-		case f.readTable(next):
+		case f.readLines(next):
+			f.strays, f.inRecords = 0, false
 		default:
 			f.passOver(next)
 		}
 	}
+}
+
+// readLines reads the trace or table that starts at first, if one does. Each
+// reader consumes at least that line if it accepts it, and nothing otherwise.
+func (f *file) readLines(first line) bool {
+	return f.readMTRCSV(first) || f.readMTRReport(first) || f.readTracepath(first) ||
+		f.readTracert(first) || f.readTraceroute(first) || f.readTable(first)
 }
 
 // skipLine consumes the rest of the line.
@@ -91,13 +114,18 @@ func (f *file) skipLine() {
 // prompt matches a comment, or the prompt of a common shell.
 var prompt = regexp.MustCompile(`^\s*(?:#|//|[$%>❯➜](?:\s|$)|(?:PS )?[A-Z]:\\.*>|PS .*>|(?:\(\S+\) )?\[?[\w.-]+@[\w.-]+[: ].*[$#%>](?:\s|$)|[\w.()~/:-]+[$#](?:\s|$))`)
 
+func isPrompt(text string) bool { return prompt.MatchString(text[:min(len(text), 512)]) }
+
 // passOver consumes a line that no reader wants.
 func (f *file) passOver(l line) {
-	switch {
+	switch f.strays++; {
+	case f.strays > maxStrayLines:
+		f.stop(refuse("more than %d lines in a row are in no known format", maxStrayLines))
+		return
 	case strings.Contains(l.text, "\x00") && f.kept == 0:
 		f.stop(refuse("this is binary data in no known format, or text in a mix of encodings"))
 		return
-	case prompt.MatchString(l.text):
+	case isPrompt(l.text):
 		f.note(l.number, noticeStray)
 	case f.inRecords || strings.Contains(l.text, `":`):
 		f.reject(l.number, fmt.Errorf("%.40q is not a JSON record", l.text))
@@ -108,7 +136,7 @@ func (f *file) passOver(l line) {
 }
 
 func (f *file) place(line int) string {
-	return fmt.Sprintf("%s line %d", f.entry.label(), line)
+	return fmt.Sprintf("%s %s %d", f.entry.label(), f.unit, line)
 }
 
 func (f *file) note(line int, n notice) {
@@ -120,7 +148,9 @@ func (f *file) reject(line int, cause error) {
 	if f.halt != nil {
 		return
 	}
-	f.bad++
+	if f.bad++; f.bad == 1 {
+		f.firstFault = cli.TerminalText(fmt.Sprintf("%s %d: %v", f.unit, line, cause))
+	}
 	f.report.badRecords++
 	switch {
 	case f.Strict:

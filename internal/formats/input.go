@@ -21,6 +21,7 @@ const (
 	maxLineBytes   = 4 << 20  // in one line of text
 	maxRecordBytes = 16 << 20 // in one JSON or warts record
 	maxNesting     = 32       // of JSON objects and arrays
+	maxStrayLines  = 100_000  // in a row
 	maxLayers      = 3        // of compression
 	// Compressed input may grow to freeExpansionBytes, and beyond that to
 	// maxExpansion times its size.

@@ -1,124 +1,195 @@
 package formats
 
 import (
-	"encoding/json"
-	"fmt"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// An outcome is everything that one call to Read gave.
-type outcome struct {
-	measurements []measure.Measurement
-	stderr       string
-	err          error
+// inFolderWith makes the files, and their folder the working one.
+func inFolderWith(t *testing.T, files map[string]string) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	for name, content := range files {
+		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, []byte(content), 0o600)); err != nil {
+			t.Fatal(err)
+		}
+	}
 }
 
-func readPaths(tb testing.TB, in Input, stdin string, paths ...string) outcome {
-	tb.Helper()
-	var o outcome
-	var stderr strings.Builder
-	o.err = in.Read(tb.Context(), paths, strings.NewReader(stdin), &stderr, func(m measure.Measurement) error {
-		o.measurements = append(o.measurements, m)
+func TestTheSourceComesFromTheFileTheFlagOrThePath(t *testing.T) {
+	inFolderWith(t, map[string]string{
+		"flat/192.0.2.7": firstHop, "flat/db.example.net.TXT.gz": gzipped(firstHop), "flat/.hidden": "\x00", "flat/.git/x": "\x00",
+		"nested/web-1/a.txt": firstHop, "nested/web-1/b.txt": firstHop, "nested/web-2/a.txt": firstHop,
+		"report.txt": mtrTop + mtrFirst,
+	})
+	cases := []struct {
+		in                Input
+		paths, want, told string
+	}{
+		{Input{}, "flat", "192.0.2.7 db.example.net", `(host "192.0.2.7") and 1 more: the source host is named after the file`},
+		{Input{}, "nested/", "web-1 web-1 web-2", "named after the folder"},
+		{Input{}, "nested/web-1/a.txt nested/web-2/a.txt", "web-1 web-2", "named after the folder"},
+		{Input{}, "nested/web-1", "a b", "named after the file"},
+		{Input{SourceFrom: ByFolder}, "nested/web-1", "web-1 web-1", "named after the folder"},
+		{Input{SourceFrom: ByFile}, "nested", "a b a", "named after the file"},
+		{Input{}, "-", "stdin", "name it with --source"},
+		{Input{Source: "x"}, "flat report.txt", "x x a", "--source does not apply"},
+	}
+	for _, c := range cases {
+		got := readPaths(t, c.in, firstHop, strings.Fields(c.paths)...)
+		var sources []string
+		for _, m := range got.measurements {
+			sources = append(sources, m.From().Source)
+		}
+		if got.err != nil || !slices.Equal(sources, strings.Fields(c.want)) || !strings.Contains(got.stderr, c.told) {
+			t.Errorf("%s with %+v: got %v, want %s; told %s", c.paths, c.in, sources, c.want, got.messages())
+		}
+	}
+}
+
+func TestFaultsAreReportedAndTheRestIsKept(t *testing.T) {
+	inFolderWith(t, map[string]string{
+		"d/good.json":  ownPing,
+		"d/mixed.json": ownPing + "\n{\"type\":\"pong\"}\n" + ownPing,
+		"d/notes.md":   "Nothing to see.\n",
+		"empty":        "\n",
+		"cut.gz":       gzipped(ownPing + "\n" + ownPing + "\n")[:len(gzipped(ownPing+"\n"+ownPing+"\n"))-4],
+		"book.xlsx":    "PK\x03\x04",
+		"prose/a\x1bb": "Nothing to see.\n",
+	})
+	cases := []struct {
+		strict     bool
+		paths      string
+		kept       int
+		told, fail string
+	}{
+		{false, "d/mixed.json", 2, "d/mixed.json line 2: the type is \"pong\"", ""},
+		{false, "d", 3, "read 3 pings from 2 files; left out 1 bad record and 1 file", ""},
+		{false, "cut.gz", 2, "cut.gz line 3: the rest of the file is cut off or damaged", ""},
+		{false, "d/notes.md d/good.json", 1, "read 1 ping", "d/notes.md: no usable record"},
+		{false, "empty", 0, "read nothing", "empty: the file is empty"},
+		{false, "prose", 0, `a\x1bb`, "no file has a usable record"},
+		{false, "book.xlsx", 0, "", "save it as CSV"},
+		{false, "d absent", 0, "", "absent: no such file"},
+		{false, "", 0, "", "name a file"},
+		{true, "d", 2, "", "d/mixed.json line 2"},
+		{true, "cut.gz", 2, "", "cut off or damaged"},
+	}
+	for _, c := range cases {
+		got := readPaths(t, Input{Strict: c.strict}, "", strings.Fields(c.paths)...)
+		failedRight := got.err == nil && c.fail == "" || got.err != nil && c.fail != "" && strings.Contains(got.err.Error(), c.fail)
+		if len(got.measurements) != c.kept || !strings.Contains(got.stderr, c.told) || !failedRight {
+			t.Errorf("%+v: kept %d; told %s", c, len(got.measurements), got.messages())
+		}
+	}
+}
+
+func TestAFloodOfBadRecordsIsCountedNotListed(t *testing.T) {
+	got := readString(t, ownPing+strings.Repeat("\n{}", 1000))
+	if lines := strings.Count(got.stderr, "\n"); lines > maxListed+5 || !strings.Contains(got.stderr, "left out 1000 bad records") {
+		t.Errorf("told %d lines, ending %q", lines, got.stderr[len(got.stderr)-80:])
+	}
+}
+
+// endless repeats a text for ever.
+type endless struct {
+	text string
+	read int
+}
+
+func (e *endless) Read(p []byte) (int, error) {
+	n := copy(p, e.text[e.read%len(e.text):])
+	e.read += n
+	return n, nil
+}
+
+func TestEndlessInputIsRefusedAtALimit(t *testing.T) {
+	many := func(s string) string { return strings.Repeat(s, chunkBytes/len(s)) }
+	cases := []struct{ start, repeat, want string }{
+		{"", many("a"), "line is longer than the limit of 4 MiB"},
+		{"", many(" "), "line is longer"},
+		{"", many("\x00"), "line is longer"},
+		{"", many("\x00\x00\x01\n\x02"), "binary data"},
+		{"", many("?\n"), "lines in a row are in no known format"},
+		{`{"a":"`, many("a"), "JSON record is longer than the limit of 16 MiB"},
+		{"", many("["), "nested deeper than the limit of 32"},
+		{"", many(`{"a":`), "nested deeper than the limit of 32"},
+		{wartsMagic + "\x00\x06\xff\xff\xff\xff", many("a"), "warts record is longer"},
+		{"", gzipped(strings.Repeat("\n", 8<<20)), "unpacks to more than 500 times its size"},
+		{gzipped(gzipped(gzipped(gzipped(ownPing)))), "", "compressed more than 3 times"},
+	}
+	for _, c := range cases {
+		source := &endless{text: c.repeat}
+		var stream io.Reader = strings.NewReader(c.start)
+		if c.repeat != "" {
+			stream = io.MultiReader(stream, source)
+		}
+		got := readStream(t, Input{}, stream, "-")
+		if got.err == nil || !strings.Contains(got.messages(), c.want) || source.read > 3*maxRecordBytes {
+			t.Errorf("want %q; read %d bytes and told %.300s", c.want, source.read, got.messages())
+		}
+	}
+}
+
+func TestRecordsAreYieldedAsTheyArrive(t *testing.T) {
+	streams := [][2]string{
+		{"[", ownPing + ","}, {"", ownPing + "\n"}, {"", header + firstHop},
+		{"source,target,rtt_ms\n", "a,b,1\n"}, {"", fixture(t, "scamper.warts")},
+	}
+	enough := errors.New("enough")
+	for _, s := range streams {
+		const wanted = 5000
+		source, got := &endless{text: s[1]}, 0
+		err := new(Input).Read(t.Context(), []string{"-"}, io.MultiReader(strings.NewReader(s[0]), source), io.Discard, func(measure.Measurement) error {
+			if got++; got == wanted {
+				return enough
+			}
+			return nil
+		})
+		if !errors.Is(err, enough) || got != wanted || source.read > wanted*len(s[1])+4*chunkBytes {
+			t.Errorf("%.20q: %v after %d records and %d bytes", s[1], err, got, source.read)
+		}
+	}
+}
+
+func TestReadingStopsWhenCancelled(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	err := new(Input).Read(ctx, []string{"-"}, &endless{text: ownPing}, io.Discard, func(measure.Measurement) error {
+		cancel()
 		return nil
 	})
-	o.stderr = stderr.String()
-	return o
+	if !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
 }
 
-// readString reads content as the host "web-1".
-func readString(tb testing.TB, content string) outcome {
-	tb.Helper()
-	return readPaths(tb, Input{Source: "web-1"}, content, "-")
-}
-
-// messages returns all that the user is told.
-func (o outcome) messages() string { return fmt.Sprint(o.stderr, o.err) }
-
-// json returns the measurements as convert writes them.
-func (o outcome) json(tb testing.TB) string {
-	tb.Helper()
-	var out strings.Builder
-	for _, m := range o.measurements {
-		if err := json.NewEncoder(&out).Encode(m); err != nil {
-			tb.Fatal(err)
+func TestFlagsFillInWhatAFileLacks(t *testing.T) {
+	cmd := &cobra.Command{}
+	in := AddFlags(cmd)
+	args := "--source a --target ::ffff:192.0.2.1 --time 2026-01-05T11:00:00+01:00 --encoding cp850 --source-from file"
+	if err := cmd.ParseFlags(strings.Fields(args)); err != nil {
+		t.Fatal(err)
+	}
+	got := readPaths(t, *in, firstHop+header+firstHop, "-").json(t)
+	for _, want := range []string{`"time":"2026-01-05T10:00:00Z","target":"192.0.2.1","reached":true`, `"target":"203.0.113.5"`} {
+		if !strings.Contains(got, want) {
+			t.Errorf("%s lacks %s", got, want)
 		}
 	}
-	return out.String()
-}
-
-// brief returns a line for each measurement, such as
-// "web-1>203.0.113.5 1:192.0.2.1/0.4 2:* 3:203.0.113.5/9 reached".
-func (o outcome) brief() string {
-	var lines []string
-	for _, m := range o.measurements {
-		switch m := m.(type) {
-		case measure.Trace:
-			lines = append(lines, briefTrace(m))
-		case measure.Ping:
-			text := m.Source + ">" + m.TargetHost
-			if m.Target.IsValid() {
-				text += fmt.Sprintf("%s %d of %d", m.Target, m.Received, m.Sent)
-			}
-			lines = append(lines, text+briefRTT(m.MinRTT))
+	for _, bad := range []string{"--target=www.example.net", "--time=noon", "--encoding=morse", "--source-from=prompt"} {
+		if cmd.ParseFlags([]string{bad}) == nil {
+			t.Errorf("%s was accepted", bad)
 		}
-	}
-	return strings.Join(lines, "\n")
-}
-
-func briefTrace(t measure.Trace) string {
-	words := []string{t.Source + ">" + t.TargetName}
-	if t.Target.IsValid() {
-		words[0] += "[" + t.Target.String() + "]"
-	}
-	for _, hop := range t.Hops {
-		replies := []string{"*"}
-		for i, r := range hop.Replies {
-			replies = append(replies[:i], r.Addr.String()+briefRTT(r.RTT))
-			if r.Unreachable {
-				replies[i] += "!"
-			}
-			if r.MPLS != nil {
-				replies[i] += fmt.Sprint(r.MPLS)
-			}
-		}
-		words = append(words, fmt.Sprintf("%d:%s", hop.TTL, strings.Join(replies, ",")))
-	}
-	if t.Reached {
-		words = append(words, "reached"+briefRTT(t.TargetRTT))
-	} else if t.Stop != "" {
-		words = append(words, string(t.Stop))
-	}
-	return strings.Join(words, " ")
-}
-
-func briefRTT(rtt measure.RTT) string {
-	if ms, known := rtt.Millis(); known {
-		return fmt.Sprintf("/%g", ms)
-	}
-	return ""
-}
-
-// An example is an input, the brief of what it holds, and part of what the
-// user is told. With nothing to tell, it must have no bad record.
-type example struct{ name, content, want, told string }
-
-func checkExamples(t *testing.T, examples []example) {
-	t.Helper()
-	for _, e := range examples {
-		t.Run(e.name, func(t *testing.T) {
-			got := readString(t, e.content)
-			if got.brief() != e.want {
-				t.Errorf("got\n%s\nwant\n%s\n%s", got.brief(), e.want, got.messages())
-			}
-			if (got.err != nil) != (e.want == "") {
-				t.Errorf("the error is %v", got.err)
-			}
-			if !strings.Contains(got.messages(), e.told) || e.told == "" && strings.Contains(got.stderr, "bad record") {
-				t.Errorf("told %q, want %q", got.messages(), e.told)
-			}
-		})
 	}
 }

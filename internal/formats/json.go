@@ -18,7 +18,7 @@ import (
 // readJSON reads the object, or the array of objects, that opens the window.
 func (f *file) readJSON() {
 	indent := f.skipToValue()
-	if f.window[0] == '{' {
+	if bytes.HasPrefix(f.window, []byte("{")) {
 		f.readObject(indent)
 		f.skipSeparators()
 		return
@@ -53,9 +53,15 @@ func (f *file) readJSON() {
 
 // skipToValue consumes white space and returns the indentation of what follows.
 func (f *file) skipToValue() int {
-	f.skipBlankLines()
-	indent := len(f.window) - len(bytes.TrimLeft(f.window, " \t"))
-	f.skipSpace()
+	indent := 0
+	for f.skipBlankLines() {
+		n := indentation(f.head(0))
+		if f.consume(n); n == 0 {
+			break
+		}
+		indent += n
+	}
+	f.consume(indentation(f.window)) // blanks at the very end
 	return indent
 }
 
@@ -105,6 +111,13 @@ func (f *file) readRecord(line int, record object) error {
 		return f.readAtlas(line, record.text)
 	case record.has("msm_id"):
 		return errors.New("the RIPE Atlas result has no prb_id")
+	case record.has("report"):
+		f.inRecords = false // mtr is run from scripts that print titles and dates
+		return f.readMTRJSON(line, record.text)
+	case !record.has("source") && (record.has("src") || record.has("list_name") || record.has("start_time")):
+		return f.readScamperJSON(line, record.text)
+	case record.has("TracerouteCallerVersion"): // M-Lab's line above scamper's output
+		return nil
 	case record.has("type"):
 		return f.readOwn(line, record)
 	default:

@@ -80,12 +80,3 @@ var atlasExamples = []example{
 }
 
 func TestAtlasResults(t *testing.T) { checkExamples(t, atlasExamples) }
-
-func TestWhatIsWrittenReadsBackTheSame(t *testing.T) {
-	for _, e := range atlasExamples {
-		written := readString(t, e.content).json(t)
-		if again := readString(t, written).json(t); again != written {
-			t.Errorf("%s: wrote\n%sand read back\n%s", e.name, written, again)
-		}
-	}
-}

@@ -9,9 +9,8 @@ import (
 // startsJSON reports whether an object, or an array of objects, starts on the
 // line at offset. A prompt such as "[root@web-1 ~]#" does not.
 func (s *scanner) startsJSON(offset int) bool {
-	s.has(offset + 1024)
-	text := s.window[offset:min(offset+1024, len(s.window))]
-	text = bytes.TrimLeft(bytes.TrimPrefix(text, []byte(byteOrderMark)), " \t")
+	text := s.head(offset)
+	text = text[indentation(text):]
 	if len(text) == 0 || text[0] != '{' && text[0] != '[' {
 		return false
 	}

@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
-	noticeRowCase     notice = "a row's name differs from its column's only in letter case, so the column's is used"
+	noticeRowCase     notice = "a row's name differs from its column's only in letter case or Unicode form, so the column's is used"
 	noticeMissingRows notice = "the matrix has fewer rows than columns; it may be cut off"
 )
 
@@ -48,16 +50,27 @@ func (t *table) readMatrix(first line) bool {
 	return true
 }
 
-// findMatrix tells a header from a title by the row that follows it.
+// findMatrix tells a header from a title by the rows that follow it.
 func (t *table) findMatrix(first line) (matrix, bool) {
 	header := trimEmpty(t.delimiter.split(first.text))
-	var row []string
+	if len(header) < 2 {
+		return matrix{}, false
+	}
 	for _, text := range t.peekLines(4)[1:] {
-		if row = t.delimiter.split(text); len(trimEmpty(row)) > 0 {
+		row := t.delimiter.split(text)
+		if m, ok := t.fitMatrix(header, row); ok {
+			return m, true
+		}
+		// A title may be followed by a header, but not by a damaged row of numbers.
+		if len(trimEmpty(row)) > 0 && (len(row) < len(header) || !isNumber(row[len(header)-1])) {
 			break
 		}
 	}
-	if len(header) < 2 || len(row) < 2 || !slices.ContainsFunc(row[1:], isCell) {
+	return matrix{}, false
+}
+
+func (t *table) fitMatrix(header, row []string) (matrix, bool) {
+	if len(trimEmpty(row)) == 0 || len(row) < 2 || !slices.ContainsFunc(row[1:], isCell) {
 		return matrix{}, false
 	}
 	switch column := indexFold(header, row[0]); {
@@ -67,7 +80,7 @@ func (t *table) findMatrix(first line) (matrix, bool) {
 		return matrix{t, header[1:], true}, true
 	case column > 0 && len(header) > 2 && len(row) >= len(header) && !isNumber(header[0]):
 		return matrix{t, header[1:], true}, true
-	case len(trimEmpty(row)) == len(header) && isDiagonal(row[0]) && !slices.ContainsFunc(header, isNumber):
+	case len(trimEmpty(row)) == len(header) && row[0] != "" && isDiagonal(row[0]) && !slices.ContainsFunc(header, isNumber):
 		return matrix{t, header, false}, true
 	}
 	return matrix{}, false
@@ -120,12 +133,12 @@ func (m matrix) readRow(line, own int, cells []string) error {
 	return nil
 }
 
-// indexFold finds name among names, in another letter case if need be.
+// indexFold finds name among names, in another letter case or Unicode form if need be.
 func indexFold(names []string, name string) int {
 	if i := slices.Index(names, name); i >= 0 {
 		return i
 	}
-	return slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(other, name) })
+	return slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(norm.NFC.String(other), norm.NFC.String(name)) })
 }
 
 // isUnmeasured reports whether cell is one of the fillers that matrices have for a missing pair.

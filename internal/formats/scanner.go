@@ -68,6 +68,13 @@ func (s *scanner) has(n int) bool {
 	return true
 }
 
+// head returns enough of the text at offset to see how it starts.
+func (s *scanner) head(offset int) []byte {
+	const enough = 1024
+	s.has(offset + enough)
+	return s.window[min(offset, len(s.window)):min(offset+enough, len(s.window))]
+}
+
 // consume drops the first n bytes of the window.
 func (s *scanner) consume(n int) {
 	s.line += bytes.Count(s.window[:n], []byte("\n"))
@@ -79,24 +86,27 @@ func (s *scanner) stop(err error) {
 	s.window, s.err = nil, err
 }
 
-// skipSpace consumes white space and byte-order marks, which files that were
-// joined have in the middle too. It reports whether anything follows.
-func (s *scanner) skipSpace() bool {
-	for s.has(1) {
-		if n := len(s.window) - len(bytes.TrimLeft(s.window, " \t\n")); n > 0 {
-			s.consume(n)
-		} else if s.has(len(byteOrderMark)) && bytes.HasPrefix(s.window, []byte(byteOrderMark)) {
-			s.consume(len(byteOrderMark))
-		} else {
-			return true
+// indentation returns the length of the invisible start of a line: blanks,
+// terminal escapes, and the byte-order mark that joined files have in the middle.
+func indentation(text []byte) int {
+	rest := text
+	for {
+		rest = bytes.TrimLeft(rest, " \t"+byteOrderMark)
+		if len(rest) == 0 || rest[0] != '\x1b' {
+			break
 		}
+		escape := terminalEscapes.FindIndex(rest)
+		if escape == nil || escape[0] != 0 {
+			break
+		}
+		rest = rest[escape[1]:]
 	}
-	return false
+	return len(text) - len(rest)
 }
 
 // A line is one line of text that is not blank.
 type line struct {
-	text   string // without terminal escapes, but with its indentation
+	text   string // cleaned, but with its indentation
 	number int
 	end    int  // the offset in the window just past it
 	open   bool // the file ends here without a line end, perhaps in mid-word
@@ -104,6 +114,15 @@ type line struct {
 
 // terminalEscapes matches the colours and window titles in a terminal's log.
 var terminalEscapes = regexp.MustCompile("\x1b\\[[0-?]*[ -/]*[@-~]|\x1b\\][^\a\x1b]*(?:\a|\x1b\\\\)")
+
+// clean removes what terminals, web pages and editors add to a line.
+func clean(text string) string {
+	if strings.Contains(text, "\x1b") {
+		text = terminalEscapes.ReplaceAllString(text, "")
+	}
+	text = strings.TrimSuffix(strings.TrimPrefix(text, byteOrderMark), "\x1a") // DOS ends a file with Ctrl-Z
+	return strings.ReplaceAll(text, "\u00a0", " ")
+}
 
 // ahead yields the coming lines without consuming them, up to the next JSON
 // record, for about maxLineBytes at most.
@@ -115,11 +134,7 @@ func (s *scanner) ahead() iter.Seq[line] {
 				return
 			}
 			text, closed := strings.CutSuffix(string(s.window[start:end]), "\n")
-			if strings.Contains(text, "\x1b") {
-				text = terminalEscapes.ReplaceAllString(text, "")
-			}
-			text = strings.TrimSuffix(strings.TrimPrefix(text, byteOrderMark), "\x1a") // DOS ends a file with Ctrl-Z
-			if strings.TrimSpace(text) != "" && !yield(line{text, number, end, !closed}) {
+			if text = clean(text); strings.TrimSpace(text) != "" && !yield(line{text, number, end, !closed}) {
 				return
 			}
 			start = end

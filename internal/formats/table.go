@@ -39,9 +39,6 @@ func (f *file) newTable(d delimiter) *table {
 
 // readTable reads the RTT table that starts at first, if one does.
 func (f *file) readTable(first line) bool {
-	if f.inRecords && f.kept > 0 {
-		return false
-	}
 	for _, d := range delimiters {
 		cells := d.split(first.text)
 		if len(cells) < 2 {
@@ -53,8 +50,12 @@ func (f *file) readTable(first line) bool {
 			t.readPairs(columns)
 			return true
 		}
-		if prompt.MatchString(first.text) {
+		if isPrompt(first.text) {
 			continue
+		}
+		if d != ' ' && findColumn(cells, sourceHeadings...) >= 0 && findColumn(cells, targetHeadings...) >= 0 {
+			f.stop(refuse("the table has no column of RTTs; call it rtt_ms"))
+			return true
 		}
 		if t.startsBarePairs() {
 			f.note(first.number, noticeNoHeader)
@@ -68,16 +69,14 @@ func (f *file) readTable(first line) bool {
 	return false
 }
 
-// rows consumes and yields the rows of the table up to the next header of
-// pairs, and passes over empty rows, comments and prompts.
+// rows consumes and yields the rows of the table up to the next header,
+// and passes over empty rows, comments and prompts.
 func (t *table) rows() iter.Seq2[line, []string] {
 	return func(yield func(line, []string) bool) {
 		for l, ok := t.peek(); ok; l, ok = t.peek() {
 			cells := t.delimiter.split(l.text)
-			if !slices.ContainsFunc(cells, isNumber) {
-				if _, isHeader := findPairColumns(cells); isHeader {
-					return
-				}
+			if !slices.ContainsFunc(cells, isNumber) && t.isHeader(l, cells) {
+				return
 			}
 			t.take(l)
 			switch filled := trimEmpty(cells); {
@@ -91,12 +90,19 @@ func (t *table) rows() iter.Seq2[line, []string] {
 	}
 }
 
+// isHeader reports whether another table or a trace starts at l.
+func (t *table) isHeader(l line, cells []string) bool {
+	_, pairs := findPairColumns(cells)
+	_, matrix := t.findMatrix(l)
+	return pairs || matrix || startsTrace(l.text) || mtrCSVStart.MatchString(l.text)
+}
+
 // isRemark reports whether a line within a table is a title, a comment or a prompt.
 func isRemark(text string, cells []string) bool {
 	if len(cells) == 1 {
-		return !strings.Contains(text, `"`) && !strings.ContainsAny(cells[0], "\t;,") || prompt.MatchString(text)
+		return !strings.Contains(text, `"`) && !strings.ContainsAny(cells[0], "\t;,") || isPrompt(text)
 	}
-	return !isNumber(cells[len(cells)-1]) && prompt.MatchString(text) || strings.HasPrefix(text, "# ")
+	return !isNumber(cells[len(cells)-1]) && isPrompt(text) || strings.HasPrefix(text, "# ")
 }
 
 // pairColumns is the layout of a table with a pair of hosts in each row.
@@ -151,6 +157,9 @@ func (t *table) startsBarePairs() bool {
 }
 
 func (t *table) readPairs(c pairColumns) {
+	if !t.skipBlankLines() && t.kept == 0 {
+		t.rejectUnlessDamaged(errors.New("the table has a header but no rows"))
+	}
 	for _, row := range t.peekLines(sampleRows) {
 		if cells := t.delimiter.split(row); c.rtt < len(cells) {
 			t.decimals.learn(cells[c.rtt])
