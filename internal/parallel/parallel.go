@@ -2,7 +2,9 @@
 package parallel
 
 import (
+	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 )
@@ -22,8 +24,14 @@ func ForWith[S any](n int, scratch func() S, body func(scratch S, i int)) {
 	chunk := max(1, n/(workers*32))
 	var next atomic.Int64
 	var wg sync.WaitGroup
+	var panicked atomic.Pointer[string]
 	for range workers {
 		wg.Go(func() {
+			defer func() {
+				if cause := recover(); cause != nil {
+					panicked.Store(new(fmt.Sprintf("%v\n\n%s", cause, debug.Stack())))
+				}
+			}()
 			s := scratch()
 			for {
 				start := int(next.Add(int64(chunk))) - chunk
@@ -37,4 +45,8 @@ func ForWith[S any](n int, scratch func() S, body func(scratch S, i int)) {
 		})
 	}
 	wg.Wait()
+	// Only here can the caller recover, as a server must.
+	if cause := panicked.Load(); cause != nil {
+		panic(*cause)
+	}
 }

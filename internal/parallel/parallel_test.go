@@ -1,7 +1,9 @@
 package parallel_test
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/tracecluster/tracecluster/internal/parallel"
@@ -15,4 +17,13 @@ func TestForVisitsEachIndexOnce(t *testing.T) {
 			t.Errorf("n = %d: visits are %v", n, visits)
 		}
 	}
+}
+
+func TestAPanicReachesTheCaller(t *testing.T) {
+	defer func() {
+		if got := fmt.Sprint(recover()); !strings.Contains(got, "the cause") {
+			t.Errorf("recovered %s", got)
+		}
+	}()
+	parallel.For(10, func(int) { panic("the cause") })
 }
