@@ -196,6 +196,12 @@ type PollProbesParams struct {
 	Wait *int `form:"wait,omitempty" json:"wait,omitempty"`
 }
 
+// ListClustersParams defines parameters for ListClusters.
+type ListClustersParams struct {
+	// Members Whether to list the `hosts` of each cluster, which are most of a large answer.
+	Members *bool `form:"members,omitempty" json:"members,omitempty"`
+}
+
 // ListHostsParams defines parameters for ListHosts.
 type ListHostsParams struct {
 	// Limit The most hosts in one page.
@@ -316,6 +322,8 @@ type ClientInterface interface {
 	// Needs an agent's token. Tells the server that the agent is alive and where it
 	// is, and answers as soon as there are probes for it, or with none after `wait`.
 	//
+	// The server notes the public address that the call comes from.
+	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
 	// asked nothing more until it is back.
@@ -329,6 +337,8 @@ type ClientInterface interface {
 	//
 	// Needs an agent's token. Tells the server that the agent is alive and where it
 	// is, and answers as soon as there are probes for it, or with none after `wait`.
+	//
+	// The server notes the public address that the call comes from.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -364,7 +374,7 @@ type ClientInterface interface {
 	// Needs the administrator's token.
 	//
 	// Corresponds with GET /v1/clusters (the `ListClusters` operationId).
-	ListClusters(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error)
+	ListClusters(ctx context.Context, params *ListClustersParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// ListHosts The known hosts, in byte order of their ids
 	//
@@ -477,6 +487,8 @@ func (c *Client) GetReadiness(ctx context.Context, reqEditors ...RequestEditorFn
 // Needs an agent's token. Tells the server that the agent is alive and where it
 // is, and answers as soon as there are probes for it, or with none after `wait`.
 //
+// The server notes the public address that the call comes from.
+//
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
 // asked nothing more until it is back.
@@ -500,6 +512,8 @@ func (c *Client) PollProbesWithBody(ctx context.Context, params *PollProbesParam
 //
 // Needs an agent's token. Tells the server that the agent is alive and where it
 // is, and answers as soon as there are probes for it, or with none after `wait`.
+//
+// The server notes the public address that the call comes from.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -565,8 +579,8 @@ func (c *Client) EnrolAgent(ctx context.Context, body EnrolAgentJSONRequestBody,
 // Needs the administrator's token.
 //
 // Corresponds with GET /v1/clusters (the `ListClusters` operationId).
-func (c *Client) ListClusters(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error) {
-	req, err := NewListClustersRequest(c.Server)
+func (c *Client) ListClusters(ctx context.Context, params *ListClustersParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewListClustersRequest(c.Server, params)
 	if err != nil {
 		return nil, err
 	}
@@ -878,7 +892,7 @@ func NewEnrolAgentRequestWithBody(server string, contentType string, body io.Rea
 }
 
 // NewListClustersRequest constructs an http.Request for the ListClusters method
-func NewListClustersRequest(server string) (*http.Request, error) {
+func NewListClustersRequest(server string, params *ListClustersParams) (*http.Request, error) {
 	var err error
 
 	serverURL, err := url.Parse(server)
@@ -894,6 +908,33 @@ func NewListClustersRequest(server string) (*http.Request, error) {
 	queryURL, err := serverURL.Parse(operationPath)
 	if err != nil {
 		return nil, err
+	}
+
+	if params != nil {
+		// queryValues collects non-styled parameters (passthrough, JSON)
+		// that are safe to round-trip through url.Values.Encode().
+		queryValues := queryURL.Query()
+		// rawQueryFragments collects pre-encoded query fragments from
+		// styled parameters, preserving literal commas as delimiters
+		// per the OpenAPI spec (e.g. "color=blue,black,brown").
+		var rawQueryFragments []string
+
+		if params.Members != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "members", *params.Members, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if encoded := queryValues.Encode(); encoded != "" {
+			rawQueryFragments = append(rawQueryFragments, encoded)
+		}
+		queryURL.RawQuery = strings.Join(rawQueryFragments, "&")
 	}
 
 	req, err := http.NewRequest(http.MethodGet, queryURL.String(), nil)
@@ -1121,6 +1162,8 @@ type ClientWithResponsesInterface interface {
 	// Needs an agent's token. Tells the server that the agent is alive and where it
 	// is, and answers as soon as there are probes for it, or with none after `wait`.
 	//
+	// The server notes the public address that the call comes from.
+	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
 	// asked nothing more until it is back.
@@ -1134,6 +1177,8 @@ type ClientWithResponsesInterface interface {
 	//
 	// Needs an agent's token. Tells the server that the agent is alive and where it
 	// is, and answers as soon as there are probes for it, or with none after `wait`.
+	//
+	// The server notes the public address that the call comes from.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -1171,7 +1216,7 @@ type ClientWithResponsesInterface interface {
 	// Returns a wrapper object for the known response body format(s).
 	//
 	// Corresponds with GET /v1/clusters (the `ListClusters` operationId).
-	ListClustersWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*ListClustersResponse, error)
+	ListClustersWithResponse(ctx context.Context, params *ListClustersParams, reqEditors ...RequestEditorFn) (*ListClustersResponse, error)
 
 	// ListHostsWithResponse The known hosts, in byte order of their ids
 	//
@@ -1711,6 +1756,8 @@ func (c *ClientWithResponses) GetReadinessWithResponse(ctx context.Context, reqE
 // Needs an agent's token. Tells the server that the agent is alive and where it
 // is, and answers as soon as there are probes for it, or with none after `wait`.
 //
+// The server notes the public address that the call comes from.
+//
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
 // asked nothing more until it is back.
@@ -1730,6 +1777,8 @@ func (c *ClientWithResponses) PollProbesWithBodyWithResponse(ctx context.Context
 //
 // Needs an agent's token. Tells the server that the agent is alive and where it
 // is, and answers as soon as there are probes for it, or with none after `wait`.
+//
+// The server notes the public address that the call comes from.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -1785,8 +1834,8 @@ func (c *ClientWithResponses) EnrolAgentWithResponse(ctx context.Context, body E
 // Returns a wrapper object for the known response body format(s).
 //
 // Corresponds with GET /v1/clusters (the `ListClusters` operationId).
-func (c *ClientWithResponses) ListClustersWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*ListClustersResponse, error) {
-	rsp, err := c.ListClusters(ctx, reqEditors...)
+func (c *ClientWithResponses) ListClustersWithResponse(ctx context.Context, params *ListClustersParams, reqEditors ...RequestEditorFn) (*ListClustersResponse, error) {
+	rsp, err := c.ListClusters(ctx, params, reqEditors...)
 	if err != nil {
 		return nil, err
 	}
@@ -2160,7 +2209,7 @@ type ServerInterface interface {
 	EnrolAgent(w http.ResponseWriter, r *http.Request)
 	// ListClusters The current clustering
 	// (GET /v1/clusters)
-	ListClusters(w http.ResponseWriter, r *http.Request)
+	ListClusters(w http.ResponseWriter, r *http.Request, params ListClustersParams)
 	// ListHosts The known hosts, in byte order of their ids
 	// (GET /v1/hosts)
 	ListHosts(w http.ResponseWriter, r *http.Request, params ListHostsParams)
@@ -2213,7 +2262,7 @@ func (_ Unimplemented) EnrolAgent(w http.ResponseWriter, r *http.Request) {
 
 // ListClusters The current clustering
 // (GET /v1/clusters)
-func (_ Unimplemented) ListClusters(w http.ResponseWriter, r *http.Request) {
+func (_ Unimplemented) ListClusters(w http.ResponseWriter, r *http.Request, params ListClustersParams) {
 	w.WriteHeader(http.StatusNotImplemented)
 }
 
@@ -2350,8 +2399,27 @@ func (siw *ServerInterfaceWrapper) EnrolAgent(w http.ResponseWriter, r *http.Req
 // ListClusters operation middleware
 func (siw *ServerInterfaceWrapper) ListClusters(w http.ResponseWriter, r *http.Request) {
 
+	var err error
+	_ = err
+
+	// Parameter object where we will unmarshal all parameters from the context
+	var params ListClustersParams
+
+	// ------------- Optional query parameter "members" -------------
+
+	err = runtime.BindQueryParameterWithOptions("form", true, false, "members", r.URL.Query(), &params.Members, runtime.BindQueryParameterOptions{Type: "boolean", Format: ""})
+	if err != nil {
+		var requiredError *runtime.RequiredParameterError
+		if errors.As(err, &requiredError) {
+			siw.ErrorHandlerFunc(w, r, &RequiredParamError{ParamName: "members"})
+		} else {
+			siw.ErrorHandlerFunc(w, r, &InvalidParamFormatError{ParamName: "members", Err: err})
+		}
+		return
+	}
+
 	handler := http.Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		siw.Handler.ListClusters(w, r)
+		siw.Handler.ListClusters(w, r, params)
 	}))
 
 	for _, middleware := range siw.HandlerMiddlewares {

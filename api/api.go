@@ -1,6 +1,9 @@
 // Package api is the server's REST interface. The file openapi.yaml defines
 // it, and the types, the server interface and the client are generated from
 // that file. [New] returns a client that is ready to use.
+//
+// The generated interfaces gain a method with each new route. Embed
+// [Unimplemented] in a server of your own.
 package api
 
 import _ "embed" // for OpenAPI

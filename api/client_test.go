@@ -27,7 +27,7 @@ func listClusters(t *testing.T, status int, contentType, body string) (*api.List
 	if err != nil {
 		t.Fatal(err)
 	}
-	return client.ListClustersWithResponse(t.Context())
+	return client.ListClustersWithResponse(t.Context(), nil)
 }
 
 func TestClientReturnsTheResult(t *testing.T) {

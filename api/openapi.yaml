@@ -49,6 +49,12 @@ paths:
       operationId: listClusters
       summary: The current clustering
       description: Needs the administrator's token.
+      parameters:
+        - name: members
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: Whether to list the `hosts` of each cluster, which are most of a large answer.
+          schema: { type: boolean, default: true }
       responses:
         "200":
           description: One whole version.
@@ -92,7 +98,7 @@ paths:
         - name: id
           in: path
           required: true
-          description: The host id, percent-encoded.
+          description: The host id, percent-encoded. Write the ids `.` and `..` with `%2E`.
           schema: { type: string }
       responses:
         "200":
@@ -129,6 +135,8 @@ paths:
       description: |
         Needs an agent's token. Tells the server that the agent is alive and where it
         is, and answers as soon as there are probes for it, or with none after `wait`.
+
+        The server notes the public address that the call comes from.
 
         A probe is handed out again and again until an upload answers it: probe,
         upload, then poll. An agent that neither polls nor uploads for 60 seconds is

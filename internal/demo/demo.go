@@ -142,7 +142,7 @@ func (d *demo) awaitSettled(ctx context.Context) (api.Clustering, error) {
 	}
 	var shown int64
 	for {
-		resp, err := client.ListClustersWithResponse(ctx)
+		resp, err := client.ListClustersWithResponse(ctx, nil)
 		if err != nil {
 			return api.Clustering{}, err
 		}

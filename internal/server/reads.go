@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/storage"
@@ -12,11 +13,18 @@ import (
 
 const defaultPageSize, maxPageSize = 1000, 10_000
 
-func (s *Server) clustering() api.Clustering {
+func (s *Server) clustering(params api.ListClustersParams) api.Clustering {
 	e, settled := s.current()
+	leaves := e.leaves
+	if !valueOr(params.Members, true) {
+		leaves = slices.Clone(leaves)
+		for i := range leaves {
+			leaves[i].Hosts = nil
+		}
+	}
 	return api.Clustering{
 		Version: e.Number, Settled: settled, CreatedAt: e.CreatedAt, Algorithm: e.Algorithm,
-		Clusters: e.leaves, Parents: e.parents, Unplaced: e.unplaced,
+		Clusters: leaves, Parents: e.parents, Unplaced: e.unplaced,
 	}
 }
 

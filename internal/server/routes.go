@@ -1,9 +1,11 @@
 package server
 
 import (
+	"context"
 	_ "embed" // for indexPage
 	"io"
 	"net/http"
+	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
@@ -14,6 +16,9 @@ import (
 
 //go:embed index.html
 var indexPage string
+
+// readyWithin is how soon the database must answer for the server to be ready.
+const readyWithin = 5 * time.Second
 
 func (s *Server) handler() http.Handler {
 	router := chi.NewRouter()
@@ -52,9 +57,9 @@ func (s routes) UploadMeasurements(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
-func (s routes) ListClusters(w http.ResponseWriter, r *http.Request) {
+func (s routes) ListClusters(w http.ResponseWriter, r *http.Request, params api.ListClustersParams) {
 	answer(s.Server, w, r, admins, func(storage.Bearer) (api.Clustering, error) {
-		return s.clustering(), nil
+		return s.clustering(params), nil
 	})
 }
 
@@ -95,7 +100,9 @@ func (routes) GetHealth(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s routes) GetReadiness(w http.ResponseWriter, r *http.Request) {
-	if _, err := s.Store.Progress(r.Context(), s.Now()); err != nil {
+	ctx, cancel := context.WithTimeout(r.Context(), readyWithin)
+	defer cancel()
+	if _, err := s.Store.Progress(ctx, s.Now()); err != nil {
 		s.fail(w, r, err)
 		return
 	}

@@ -97,7 +97,7 @@ func (s *service) upload(measurements ...measure.Measurement) {
 
 func (s *service) clustering() api.Clustering {
 	s.t.Helper()
-	resp, err := s.admin.ListClustersWithResponse(s.t.Context())
+	resp, err := s.admin.ListClustersWithResponse(s.t.Context(), nil)
 	check(s.t, err)
 	return *resp.JSON200
 }

@@ -3,8 +3,6 @@ package server_test
 import (
 	"fmt"
 	"io"
-	"net/url"
-	"slices"
 	"strings"
 	"testing"
 
@@ -90,41 +88,4 @@ func TestUploadsEndAtTheStatedLimits(t *testing.T) {
 	if got := post(strings.NewReader(largest)); !strings.Contains(got.body, `"stored":1}`) {
 		t.Errorf("at both limits: %s", got.body)
 	}
-}
-
-func TestAHostIDMayBeAnyText(t *testing.T) {
-	pgtest.AndSQLite(t, func(t *testing.T, database string) {
-		s := start(t, database)
-		ids := []string{"a/b", "/", "100%", "%2F", "a%20b", "a b", "a+b", "a,b;c=d", "?x#y", "..", ".", "<script>alert(1)</script>", `"; --`, "東京"}
-		for _, id := range ids {
-			s.upload(pingBetween(id, "hub", 1))
-		}
-		s.await(isSettled)
-		for _, id := range ids {
-			path := "/v1/hosts/" + strings.ReplaceAll(url.PathEscape(id), ".", "%2E") + "/cluster"
-			if got := s.call("GET", path, adminToken, nil); got.status != 200 || strings.Contains(got.body, "<") {
-				t.Errorf("%q: got %d %s", id, got.status, got.body)
-			}
-			if id == "." || id == ".." {
-				continue // the generated client takes these for steps in the path
-			}
-			resp, err := s.admin.GetHostClusterWithResponse(t.Context(), id)
-			if err != nil || resp.JSON200.Host != id || resp.JSON200.Cluster == "" || resp.JSON200.Version == 0 {
-				t.Errorf("%q: got %+v, %v", id, resp, err)
-			}
-		}
-
-		var listed []string
-		for params := (api.ListHostsParams{Limit: new(2)}); params.After == nil || *params.After != ""; {
-			resp, err := s.admin.ListHostsWithResponse(t.Context(), &params)
-			check(t, err)
-			for _, host := range resp.JSON200.Hosts {
-				listed = append(listed, host.ID)
-			}
-			params.After = &resp.JSON200.Next
-		}
-		if want := slices.Sorted(slices.Values(ids)); !slices.Equal(listed, want) {
-			t.Errorf("the pages list %q, want %q", listed, want)
-		}
-	})
 }

@@ -14,20 +14,16 @@ import (
 )
 
 // Import stores measurements from any source, and returns how many were new.
-// A source that is not known yet becomes an imported host.
+// A source or target host that is not known yet becomes an imported host.
 func (s *Store) Import(ctx context.Context, measurements []measure.Measurement, now time.Time) (stored int, err error) {
 	records, err := encode(measurements)
 	if err != nil {
 		return 0, err
 	}
-	sources := make(map[string]Location)
-	for _, m := range measurements {
-		from := m.From()
-		sources[from.Source] = Location{Addr: from.SourceAddr, PublicAddr: from.PublicAddr, Network: from.Network}
-	}
+	named := hostsNamedBy(measurements)
 	var hosts [][]any
-	for _, id := range slices.Sorted(maps.Keys(sources)) {
-		hosts = append(hosts, insertHostArgs(id, sources[id], now))
+	for _, id := range slices.Sorted(maps.Keys(named)) {
+		hosts = append(hosts, insertHostArgs(id, named[id], now))
 	}
 	err = s.write(ctx, func(t tx) error {
 		if _, err := t.execEach(ctx, insertHost, hosts); err != nil {
@@ -37,6 +33,20 @@ func (s *Store) Import(ctx context.Context, measurements []measure.Measurement, 
 		return err
 	})
 	return stored, err
+}
+
+func hostsNamedBy(measurements []measure.Measurement) map[string]Location {
+	named := make(map[string]Location)
+	for _, m := range measurements {
+		if ping, ok := m.(measure.Ping); ok && ping.TargetHost != "" {
+			if _, known := named[ping.TargetHost]; !known {
+				named[ping.TargetHost] = Location{}
+			}
+		}
+		from := m.From()
+		named[from.Source] = Location{Addr: from.SourceAddr, PublicAddr: from.PublicAddr, Network: from.Network}
+	}
+	return named
 }
 
 // Answer stores an agent's own measurements, clears the probes that they
