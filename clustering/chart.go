@@ -26,9 +26,9 @@ func (s *survey) chart() *chart {
 	c.layout = s.findSites(everything, func(r routerID) bool { return !many[r] })
 
 	doubted := map[routerID]bool{}
-	for i, site := range c.sites {
-		if v := s.judge(c.layout, int32(i)); v != upheld {
-			doubted[site.gateway], many[site.gateway] = true, v == refuted
+	for i, t := range s.audit(c.layout) {
+		if gateway := c.sites[i].gateway; t.refuted() || t.bypassed() {
+			doubted[gateway], many[gateway] = true, t.refuted()
 		}
 	}
 	if len(doubted) > 0 {
@@ -101,13 +101,31 @@ func (c *chart) measured(i, j int32) millis {
 
 // between estimates the RTT between two sites' gateways.
 func (c *chart) between(i, j int32) millis {
+	return c.bounds(i, j).at(1 - mix)
+}
+
+// bounds are the least and the most that an RTT can plausibly be.
+type bounds struct {
+	least, most millis
+}
+
+// at returns the RTT a share of the way from least to most.
+func (b bounds) at(share millis) millis {
+	if b.most == unknown {
+		return unknown
+	}
+	return b.least + share*(b.most-b.least)
+}
+
+// bounds applies the triangle inequality to every witness that two sites share.
+func (c *chart) bounds(i, j int32) bounds {
 	if i == j {
-		return 0
+		return bounds{}
 	}
 	if rtt := c.measured(i, j); rtt < unknown {
-		return rtt
+		return bounds{rtt, rtt}
 	}
-	byRouter, bySite, least := unknown, unknown, millis(0)
+	least, most := millis(0), unknown
 	a, b := c.sketches[i], c.sketches[j]
 	for len(a) > 0 && len(b) > 0 {
 		x, y := a[0], b[0]
@@ -117,21 +135,12 @@ func (c *chart) between(i, j int32) millis {
 		if y.witness <= x.witness {
 			b = b[1:]
 		}
-		if x.witness != y.witness {
-			continue
+		if x.witness == y.witness {
+			most = min(most, x.rtt+y.rtt)
+			least = max(least, trust*max(x.rtt, y.rtt)-min(x.rtt, y.rtt))
 		}
-		if x.witness < c.firstSite {
-			byRouter = min(byRouter, x.rtt+y.rtt)
-		} else {
-			bySite = min(bySite, x.rtt+y.rtt)
-		}
-		least = max(least, trust*max(x.rtt, y.rtt)-min(x.rtt, y.rtt))
 	}
-	most := min(byRouter, bySite)
-	if most == unknown {
-		return unknown
-	}
-	return most - mix*max(0, most-least)
+	return bounds{min(least, most), most}
 }
 
-var trust, mix millis = 0.9, 0.2
+var trust, mix, hope, sharp millis = 0.8, 0.15, 0.15, 0

@@ -10,7 +10,7 @@ import (
 
 var (
 	// linksPerBranch is the number of neighbours that a branch may merge with.
-	linksPerBranch = 10
+	linksPerBranch = 6
 	// The RTT between two branches is the mean over up to maxPairs pairs, from
 	// samples of up to sampleHosts hosts.
 	sampleHosts, maxPairs = 32, 128
@@ -195,8 +195,7 @@ func (m *merger) spanOf(a, b int32) span {
 	if len(many) < len(few) {
 		many, few = few, many
 	}
-	var sum, longest millis
-	known := 0
+	var sum, longest, known millis
 	for turn := range min(len(few), maxPairs/len(many)) {
 		for i, h := range many {
 			if rtt := m.between(m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]); rtt < unknown {
@@ -209,7 +208,7 @@ func (m *merger) spanOf(a, b int32) span {
 	}
 	x, y := m.branches[a], m.branches[b]
 	access := millis(x.access/float64(x.size) + y.access/float64(y.size))
-	return span{mean: access + sum/millis(known), longest: x.tallest + longest + y.tallest}
+	return span{mean: access + sum/known, longest: x.tallest + longest + y.tallest}
 }
 
 const farApart = 10000

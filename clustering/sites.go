@@ -87,49 +87,53 @@ func (s *survey) exitOf(h hostID, use func(*sounding) bool) (exit [gatewayDepth]
 		}
 	}
 	for i := range exit {
+		// Paths may part unseen at a silent hop.
 		if i >= depth || exit[i].rtt == unknown {
-			exit[i].witness = none
+			exit[i].witness, depth = none, 0
 		}
 	}
 	return exit
 }
 
-// A verdict is what the pings within a site say of its gateway.
-type verdict int
+// A tally counts the measured pairs that test a site's gateway.
+type tally struct {
+	within int // pairs within the site
+	// longer are those far longer than the way through the gateway, and shorter
+	// the pairs, within or not, that cannot have gone as far as the gateway.
+	longer, shorter int
+}
 
-const (
-	upheld verdict = iota
-	// bypassed: the hosts reach each other without going so far.
-	bypassed
-	// refuted: the hosts are much farther apart, so it is several machines.
-	refuted
-)
+// refuted says that the gateway's address belongs to several machines.
+func (t tally) refuted() bool { return 4*t.longer > t.within }
 
-// judge compares the RTTs within a site with the way through its gateway.
-func (s *survey) judge(l layout, i int32) verdict {
-	const slack = 0.3 // ms; an RTT on a LAN says more about the hosts than about the LAN
-	var pairs, shorter, longer int
-	for _, h := range l.sites[i].hosts {
+// bypassed says that the gateway is not where the site's hosts meet the others.
+func (t tally) bypassed() bool { return 8*t.shorter > t.within }
+
+// audit compares the RTTs between hosts with their access RTTs, site by site.
+func (s *survey) audit(l layout) []tally {
+	const slack = 0.3 // ms; so short an RTT says more about the hosts than about the network
+	tallies := make([]tally, len(l.sites))
+	for h := range hostID(len(s.hosts)) {
 		for _, sd := range s.hosts[h].soundings {
-			if sd.peer == none || sd.peer == h || l.siteOf[sd.peer] != i || sd.rtt == unknown {
+			if sd.peer == none || sd.peer == h || sd.rtt == unknown {
 				continue
 			}
-			pairs++
-			if through := l.access[h] + l.access[sd.peer]; sd.rtt > 2*through+slack {
-				longer++
-			} else if through > 2*sd.rtt+slack {
-				shorter++
+			through := l.access[h] + l.access[sd.peer]
+			if through > 1.5*sd.rtt+slack {
+				suspect := h
+				if l.access[sd.peer] > l.access[h] {
+					suspect = sd.peer
+				}
+				tallies[l.siteOf[suspect]].shorter++
+			}
+			if t := &tallies[l.siteOf[h]]; l.siteOf[h] == l.siteOf[sd.peer] {
+				if t.within++; sd.rtt > 2*through+slack {
+					t.longer++
+				}
 			}
 		}
 	}
-	switch {
-	case 4*longer > pairs:
-		return refuted
-	case 2*shorter > pairs:
-		return bypassed
-	default:
-		return upheld
-	}
+	return tallies
 }
 
 // byAccess returns a site's hosts, those nearest the gateway first.

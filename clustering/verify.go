@@ -12,11 +12,11 @@ import (
 
 var (
 	// sampledRounds aim at ever larger samples of the sites, and fullRounds at all.
-	sampledRounds, fullRounds = 4, 3
+	sampledRounds, fullRounds = 2, 5
 	// pingsPerRound is a lone host's share. A site with more hosts sends up to
 	// maxPooling times as many, from whichever hosts have sent the least.
-	pingsPerRound, maxPooling = 6, 3
-	directoryDepth            = 16
+	pingsPerRound, maxPooling = 8, 3
+	directoryDepth            = 8
 )
 
 // verify spends pings where they improve the estimates most, and returns the
@@ -88,6 +88,7 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	measured := func(i, j int32) bool { return c.measured(i, j) < unknown }
 	candidates := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
 		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
+	alike := lookalikes(c.sketches, targets, c.witnesses(), func(i int32) int { return 2 * room[i] }, measured)
 	kind := measure.ProbePing
 	if round == 0 {
 		kind = measure.ProbeLandmark
@@ -97,9 +98,9 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 		if room[i] == 0 {
 			return
 		}
-		near := candidates[i]
+		near := shortlist(sketch(append(candidates[i], alike[i]...)).tidy())
 		for n, other := range near {
-			near[n].rtt = c.between(int32(i), other.witness)
+			near[n].rtt = c.bounds(int32(i), other.witness).at(hope)
 		}
 		slices.SortStableFunc(near, func(a, b sighting) int { return cmp.Compare(a.rtt, b.rtt) })
 		// A site that shares no witness with any other must start somewhere.
