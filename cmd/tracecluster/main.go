@@ -17,6 +17,7 @@ func newRootCommand() *cobra.Command {
 		Use:   "tracecluster",
 		Short: "Find out which hosts are close to each other",
 	}
+	root.AddCommand(newBetweennessCommand())
 	root.AddCommand(newConvertCommand())
 	root.AddCommand(newImportCommand())
 	return root

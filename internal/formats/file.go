@@ -52,7 +52,9 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 	} else {
 		f.src = toUTF8(stream, f.Encoding)
 		f.empty = !f.skipBlankLines()
-		f.readText()
+		if f.graph == nil || !f.readLinks() {
+			f.readText()
+		}
 	}
 	if f.halt != nil || ctx.Err() != nil {
 		return cmp.Or(f.halt, ctx.Err())
@@ -71,7 +73,7 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 	case f.empty:
 		return fmt.Errorf("%s: the file is empty", f.entry.label())
 	default:
-		return fmt.Errorf("%s: no usable record: it holds no trace, ping or RTT table in a known format", f.entry.label())
+		return fmt.Errorf("%s: no usable record: it is in no known format; see --help", f.entry.label())
 	}
 }
 

@@ -61,6 +61,7 @@ type reading struct {
 	*Input
 	report report
 	yield  func(measure.Measurement) error
+	graph  *GraphSink // nil unless edge lists are wanted
 	// halt is the error that ends the whole reading at once.
 	halt error
 }

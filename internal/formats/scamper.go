@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -120,7 +121,7 @@ func (f *file) readScamper(line int, record *scamperRecord) error {
 		return errors.New("the scamper record has no dst")
 	}
 	stated := f.scamperHost
-	if src := record.Src; stated == "" && f.Source == "" && src.IsGlobalUnicast() && !src.IsPrivate() {
+	if src := record.Src; stated == "" && f.Source == "" && addrscope.IsPublic(src.Addr) {
 		stated = src.String()
 	}
 	origin := f.origin(stated)

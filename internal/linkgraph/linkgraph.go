@@ -1,0 +1,153 @@
+// Package linkgraph builds a graph of named nodes from edge lists and traces,
+// and ranks its nodes by betweenness.
+package linkgraph
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tracecluster/tracecluster/betweenness"
+	"github.com/tracecluster/tracecluster/internal/addrscope"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+// A Graph collects links. The zero value is empty and ready to use.
+type Graph struct {
+	ids       map[string]int
+	latencies map[betweenness.Edge]time.Duration // the least of each edge
+}
+
+// Nodes returns the number of nodes.
+func (g *Graph) Nodes() int { return len(g.ids) }
+
+func (g *Graph) id(name string) int {
+	if g.ids == nil {
+		g.ids, g.latencies = make(map[string]int), make(map[betweenness.Edge]time.Duration)
+	}
+	id, known := g.ids[name]
+	if !known {
+		id = len(g.ids)
+		g.ids[name] = id
+	}
+	return id
+}
+
+// AddLink links the nodes a and b.
+func (g *Graph) AddLink(a, b string, latency time.Duration) {
+	from, to := g.id(a), g.id(b)
+	edge := betweenness.Edge{A: min(from, to), B: max(from, to)}
+	if least, known := g.latencies[edge]; !known || latency < least {
+		g.latencies[edge] = latency
+	}
+}
+
+// AddTrace adds the host and the routers of trace, and the links that it proves.
+// Nothing is linked across a silent hop. Nor are two hops in a row that both
+// have several routers, since it is unknown which router leads to which.
+//
+// A private address is a node only within a named network. Otherwise the host
+// stands for the private routers next to it, and later ones count as silent.
+func (g *Graph) AddTrace(trace measure.Trace) {
+	g.id(trace.Source)
+	previous, previousTTL := []string{trace.Source}, 0
+	atHome, forked := true, false
+	for _, hop := range trace.Hops {
+		if hop.TTL != previousTTL+1 {
+			previous = nil
+		}
+		previousTTL = hop.TTL
+		routers, private := routersAt(hop, trace.Network)
+		if atHome = atHome && len(routers) == 0; atHome && private {
+			continue
+		}
+		forks := len(routers) > 1 || private
+		for _, router := range routers {
+			g.id(router)
+			if !forked || !forks {
+				for _, nearer := range previous {
+					g.AddLink(nearer, router, 0)
+				}
+			}
+		}
+		previous, forked = routers, forks
+	}
+}
+
+// routersAt names the distinct routers of hop, and reports whether it left out a private one.
+func routersAt(hop measure.Hop, network string) (routers []string, private bool) {
+	for _, reply := range hop.Replies {
+		switch {
+		case reply.Unreachable: // may come from any router before this hop
+		case addrscope.IsPublic(reply.Addr):
+			routers = append(routers, reply.Addr.String())
+		case network != "":
+			routers = append(routers, reply.Addr.String()+"@"+network)
+		default:
+			private = true
+		}
+	}
+	slices.Sort(routers)
+	return slices.Compact(routers), private
+}
+
+// A Score is the betweenness of one node.
+type Score struct {
+	Node        string  `json:"node"`
+	Betweenness float64 `json:"betweenness"`
+}
+
+// A Method says how to count paths.
+type Method struct {
+	Weighted bool // by latency, not by hops
+	Samples  int  // as in [betweenness.Options]
+	Seed     uint64
+}
+
+// Rank returns the score of each node, the highest first and equal ones by
+// name. The result does not depend on the order in which links were added.
+func (g *Graph) Rank(ctx context.Context, method Method) ([]Score, error) {
+	if len(g.ids) == 0 {
+		return nil, errors.New("the input has no links and no traces")
+	}
+	names := slices.Sorted(maps.Keys(g.ids))
+	place := make([]int, len(names))
+	for i, name := range names {
+		place[g.ids[name]] = i
+	}
+	options := betweenness.Options{Samples: method.Samples, Seed: method.Seed}
+	edges := make([]betweenness.Edge, 0, len(g.latencies))
+	for edge, latency := range g.latencies {
+		edges = append(edges, betweenness.Edge{A: place[edge.A], B: place[edge.B]})
+		if method.Weighted {
+			options.Latencies = append(options.Latencies, latency)
+		}
+	}
+	values, err := betweenness.Compute(ctx, len(names), edges, options)
+	if err != nil {
+		return nil, err
+	}
+	scores := make([]Score, len(names))
+	for i, name := range names {
+		scores[i] = Score{name, round(values[i])}
+	}
+	slices.SortFunc(scores, func(a, b Score) int {
+		if a.Betweenness != b.Betweenness {
+			return cmp.Compare(b.Betweenness, a.Betweenness)
+		}
+		return strings.Compare(a.Node, b.Node)
+	})
+	return scores, nil
+}
+
+// round drops the last digits, in which equal scores differ by rounding alone.
+func round(score float64) float64 {
+	const digits = 13
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(score, 'g', digits, 64), 64)
+	return rounded
+}
