@@ -6,8 +6,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/agent"
+	"github.com/tracecluster/tracecluster/internal/diagnose"
 	"github.com/tracecluster/tracecluster/internal/prober"
+	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/traceroute"
 )
+
+const networkUsage = "the `name` of this host's private address space"
 
 func addLimitFlags(cmd *cobra.Command) *prober.Limits {
 	var limits prober.Limits
@@ -25,7 +30,35 @@ func addAgentFlags(cmd *cobra.Command) *agent.Config {
 	flags.StringVar(&config.Token, "token", "", "the token to enrol with; prefer TRACECLUSTER_TOKEN, which other users cannot see")
 	flags.StringVar(&config.Host, "host", "", "this host's `id` (default: the one it enrolled with, or else its host name)")
 	flags.TextVar(&config.Addr, "addr", netip.Addr{}, "the `address` at which other hosts probe this one (default: the one it reaches the server from)")
-	flags.StringVar(&config.Network, "network", "", "the `name` of this host's private address space")
+	flags.StringVar(&config.Network, "network", "", networkUsage)
 	flags.StringVar(&config.StateDir, "state-dir", agent.DefaultStateDir(), "the `folder` for the agent's identity and spool")
 	return &config
+}
+
+func addFullFlag(cmd *cobra.Command, options *traceroute.Options) {
+	cmd.Flags().BoolVar(&options.Full, "full", false, "probe every hop of every trace, and fill in none from other traces")
+}
+
+// addOriginFlags returns a function that gives the origin, once flags are parsed.
+func addOriginFlags(cmd *cobra.Command) func() (measure.Origin, error) {
+	var origin measure.Origin
+	cmd.Flags().StringVar(&origin.Source, "host", "", "this host's `id` in the result (default: its host name)")
+	cmd.Flags().StringVar(&origin.Network, "network", "", networkUsage)
+	return func() (measure.Origin, error) { return agent.Identify(origin) }
+}
+
+// addFamilyFlags returns a function that resolves a target, once flags are parsed.
+func addFamilyFlags(cmd *cobra.Command) func(text string) (diagnose.Target, error) {
+	only4 := cmd.Flags().BoolP("ipv4", "4", false, "use a name's IPv4 address")
+	only6 := cmd.Flags().BoolP("ipv6", "6", false, "use a name's IPv6 address")
+	cmd.MarkFlagsMutuallyExclusive("ipv4", "ipv6")
+	return func(text string) (diagnose.Target, error) {
+		switch {
+		case *only4:
+			return diagnose.Resolve(cmd.Context(), "ip4", text)
+		case *only6:
+			return diagnose.Resolve(cmd.Context(), "ip6", text)
+		}
+		return diagnose.Resolve(cmd.Context(), "ip", text)
+	}
 }

@@ -13,6 +13,6 @@ func main() {
 		Use:   "probe-agent",
 		Short: "Measure paths and round-trip times from this host",
 	}
-	root.AddCommand(newRunCommand())
+	root.AddCommand(newRunCommand(), newTraceCommand(), newPingCommand(), newCheckCommand())
 	cli.Main(root)
 }

@@ -1,13 +1,17 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"log/slog"
+	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/agent"
 	"github.com/tracecluster/tracecluster/internal/prober"
+	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/traceroute"
 )
 
 func newRunCommand() *cobra.Command {
@@ -17,17 +21,31 @@ func newRunCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 	}
 	config, limits := addAgentFlags(cmd), addLimitFlags(cmd)
+	var options traceroute.Options
+	addFullFlag(cmd, &options)
+	aliases := cmd.Flags().Bool("aliases", false, "also probe the routers on the paths, to find which addresses are one router's")
+
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if config.Server == "" {
 			return errors.New("no server is named; give --server URL or set TRACECLUSTER_SERVER")
 		}
 		config.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-		network, err := prober.New(*limits, config.Log)
+		network, err := prober.New(*limits, options, config.Log)
 		if err != nil {
 			return err
 		}
-		config.Prober = network
-		return errors.Join(agent.Run(cmd.Context(), *config), network.Close())
+		findings := make(chan measure.Measurement)
+		config.Prober, config.Findings = network, findings
+
+		ctx, cancel := context.WithCancel(cmd.Context())
+		var background sync.WaitGroup
+		if *aliases {
+			background.Go(func() { network.FindAliases(ctx, findings) })
+		}
+		err = agent.Run(ctx, *config)
+		cancel()
+		background.Wait()
+		return errors.Join(err, network.Close())
 	}
 	return cmd
 }

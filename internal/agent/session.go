@@ -45,15 +45,11 @@ func newSession(config Config, state *state) (*session, error) {
 		return nil, err
 	}
 	config.Server = strings.TrimRight(config.Server, "/")
-	if config.Host = cmp.Or(config.Host, known.Host); config.Host == "" {
-		if config.Host, err = os.Hostname(); err != nil {
-			return nil, fmt.Errorf("finding the host name: %w; give --host", err)
-		}
+	origin, err := Identify(measure.Origin{Source: cmp.Or(config.Host, known.Host), Network: config.Network})
+	if err != nil {
+		return nil, err
 	}
-	// An empty trace has nothing to validate but the host id and the network's name.
-	if err := (measure.Trace{Origin: measure.Origin{Source: config.Host, Network: config.Network}}).Validate(); err != nil {
-		return nil, fmt.Errorf("%w; check --host and --network", err)
-	}
+	config.Host = origin.Source
 	s := &session{config: config, state: state, addr: measure.Canonical(config.Addr)}
 	if s.enroller, err = api.New(config.Server, config.Token, config.HTTPClient); err != nil {
 		return nil, err
@@ -63,6 +59,20 @@ func newSession(config Config, state *state) (*session, error) {
 		s.client, err = api.New(config.Server, known.Token, config.HTTPClient)
 	}
 	return s, err
+}
+
+// Identify validates origin, whose source is the host name unless it is given.
+func Identify(origin measure.Origin) (_ measure.Origin, err error) {
+	if origin.Source == "" {
+		if origin.Source, err = os.Hostname(); err != nil {
+			return origin, fmt.Errorf("finding the host name: %w; give --host", err)
+		}
+	}
+	// An empty trace has nothing to validate but its origin.
+	if err := (measure.Trace{Origin: origin}).Validate(); err != nil {
+		return origin, fmt.Errorf("%w; check --host and --network", err)
+	}
+	return origin, nil
 }
 
 func (s *session) poll(ctx context.Context) (probes []measure.Probe, err error) {
@@ -149,7 +159,7 @@ func (s *session) locate(ctx context.Context) (netip.Addr, error) {
 	if s.config.Addr.IsValid() {
 		return s.addr, nil
 	}
-	local, _, err := routeTo(ctx, s.config.Server)
+	local, _, err := RouteTo(ctx, s.config.Server)
 	if err != nil {
 		return local, fmt.Errorf("finding this host's address: %w; check --server, or give --addr", err)
 	}
@@ -159,8 +169,8 @@ func (s *session) locate(ctx context.Context) (netip.Addr, error) {
 	return local, nil
 }
 
-// routeTo returns the two ends of the route to a server. It sends it nothing.
-func routeTo(ctx context.Context, serverURL string) (local, remote netip.Addr, err error) {
+// RouteTo returns the two ends of the route to a server. It sends it nothing.
+func RouteTo(ctx context.Context, serverURL string) (local, remote netip.Addr, err error) {
 	server, err := url.Parse(serverURL)
 	if err != nil {
 		return local, remote, err

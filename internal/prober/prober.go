@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"strings"
 
 	"github.com/tracecluster/tracecluster/internal/wire"
@@ -21,19 +22,22 @@ type Prober struct {
 	tracer *traceroute.Tracer
 	pinger probe.Pinger
 	log    *slog.Logger
+	hiding hidingWatch
+	traced chan struct{} // holds a token once there is a new path
 }
 
-// New opens the sockets.
-func New(limits Limits, log *slog.Logger) (*Prober, error) {
+// New opens the sockets. The limits set the pace, whatever options says.
+func New(limits Limits, options traceroute.Options, log *slog.Logger) (*Prober, error) {
 	pace, err := limits.Budget()
 	if err != nil {
 		return nil, err
 	}
-	tracer, err := traceroute.New(traceroute.Options{Pace: pace})
+	options.Pace = pace
+	tracer, err := traceroute.New(options)
 	if err != nil {
 		return nil, err
 	}
-	return &Prober{limits: limits, tracer: tracer, pinger: probe.Pinger{Pace: pace}, log: log}, nil
+	return &Prober{limits: limits, tracer: tracer, pinger: probe.Pinger{Pace: pace}, log: log, traced: make(chan struct{}, 1)}, nil
 }
 
 // Close closes the sockets.
@@ -44,7 +48,10 @@ func (p *Prober) Answer(ctx context.Context, asked measure.Probe) measure.Measur
 	var answer measure.Measurement
 	var err error
 	if asked.Kind == measure.ProbeTrace {
-		answer, err = p.trace(ctx, asked)
+		var trace measure.Trace
+		trace, err = p.Trace(ctx, asked.Target)
+		p.note(trace)
+		answer = trace
 	} else {
 		answer, err = p.ping(ctx, asked)
 	}
@@ -57,11 +64,22 @@ func (p *Prober) Answer(ctx context.Context, asked measure.Probe) measure.Measur
 	return answer
 }
 
-func (p *Prober) trace(ctx context.Context, asked measure.Probe) (measure.Trace, error) {
-	if err := p.limits.Check(asked.Target); err != nil {
-		return measure.Trace{Target: asked.Target, Stop: measure.StopRefused}, err
+// Trace traces target, if the limits allow.
+func (p *Prober) Trace(ctx context.Context, target netip.Addr) (measure.Trace, error) {
+	if err := p.limits.Check(target); err != nil {
+		return measure.Trace{Target: target, Stop: measure.StopRefused}, err
 	}
-	return p.tracer.Trace(ctx, asked.Target)
+	return p.tracer.Trace(ctx, target)
+}
+
+func (p *Prober) note(trace measure.Trace) {
+	if p.hiding.noticed(trace) {
+		p.log.Warn("this host's paths are hidden, so pings alone will place it", "remedy", HiddenRemedy)
+	}
+	select {
+	case p.traced <- struct{}{}:
+	default:
+	}
 }
 
 func (p *Prober) ping(ctx context.Context, asked measure.Probe) (measure.Ping, error) {

@@ -1,0 +1,58 @@
+// Package diagnose is the agent's side for people: it runs a trace, a ping or a
+// check of the host on request, and prints what came of it.
+package diagnose
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+// A Target is an address, with the name that it was given by, if any.
+type Target struct {
+	Addr netip.Addr
+	Name string
+}
+
+// Resolve reads an address, or looks up a name. The network is "ip", "ip4" or "ip6".
+func Resolve(ctx context.Context, network, text string) (Target, error) {
+	addrs, err := net.DefaultResolver.LookupNetIP(ctx, network, text)
+	if err != nil {
+		return Target{}, fmt.Errorf("cannot find the target %q: %w", text, err)
+	}
+	target := Target{Addr: measure.Canonical(addrs[0])}
+	if _, err := netip.ParseAddr(text); err != nil {
+		target.Name = text
+	}
+	return target, nil
+}
+
+// String returns the target as ping and traceroute print it: "name (address)".
+func (t Target) String() string {
+	if t.Name == "" {
+		return fmt.Sprintf("%s (%[1]s)", t.Addr)
+	}
+	return fmt.Sprintf("%s (%s)", cli.TerminalText(t.Name), t.Addr)
+}
+
+// sign completes a measurement's origin. Connecting a UDP socket sends nothing,
+// but shows which address the probes left from.
+func sign(origin *measure.Origin, host measure.Origin, target netip.Addr) {
+	origin.Source, origin.Network = host.Source, host.Network
+	if conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(target, 9))); err == nil {
+		origin.SourceAddr = measure.Canonical(conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr())
+		_ = conn.Close() // nothing was written
+	}
+}
+
+// millis returns an RTT for a cell, which is empty if it is unknown.
+func millis(rtt measure.RTT) string {
+	if ms, known := rtt.Millis(); known {
+		return fmt.Sprintf("%.3f", ms)
+	}
+	return ""
+}
