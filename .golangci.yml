@@ -47,7 +47,7 @@ linters:
     rules:
       # These functions are the bodies of subtests, not helpers.
       - linters: [thelper]
-        source: (onBoth|AndSQLite)\(t, func
+        source: (onBoth|AndSQLite|eachSocket)\(t, func
 
 formatters:
   enable:

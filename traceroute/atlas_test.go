@@ -28,6 +28,22 @@ func TestKnownHopsAreFilledInWithTheirRTTsAndMarked(t *testing.T) {
 	}
 }
 
+func TestTracesStartedTogetherShareAsMuchAsOneAfterAnother(t *testing.T) {
+	s := simulate(t, Options{})
+	s.tamper = func(_ wire.Request, answer arrival) []arrival {
+		answer.at = answer.at.Add(40 * time.Millisecond) // time to send several more
+		return []arrival{answer}
+	}
+	var targets []netip.Addr
+	for _, target := range "ABCPQR" {
+		targets = append(targets, s.route(target, "abcd"+map[bool]string{true: "efgh", false: "wxyz"}[target < 'P']+string(target)))
+	}
+	s.run(targets...)
+	if want := 9 + 6 + 4*2; s.packets != want {
+		t.Errorf("%d packets, want %d", s.packets, want)
+	}
+}
+
 func TestOvershootingANearTargetCostsOnePacket(t *testing.T) {
 	s := simulate(t, Options{})
 	s.follow("abcdefghijklmnY")

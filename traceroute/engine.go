@@ -51,6 +51,7 @@ func (e *engine) start(target netip.Addr, now time.Time) *trace {
 	for _, known := range e.atlas.paths {
 		t.consider(known)
 	}
+	t.yieldTo(e.traces)
 	e.traces = append(e.traces, t)
 	return t
 }
@@ -165,9 +166,16 @@ func (e *engine) retire(t *trace, now time.Time) {
 		}
 	}
 	e.rests.expire(now)
-	if t.err != nil {
-		return
+	if t.err == nil {
+		e.share(t, now)
 	}
+	for i, other := range e.traces {
+		other.yieldTo(e.traces[:i])
+	}
+}
+
+// share passes what t found to the atlas, and to the traces that are running.
+func (e *engine) share(t *trace, now time.Time) {
 	if t.wrong.router.IsValid() {
 		e.atlas.forget(t.wrong)
 	}

@@ -86,7 +86,7 @@ func (t *trace) opening(ttl, end int) (at time.Time, wanted bool) {
 	var before *hop
 	switch pivot := min(t.pivot, end); {
 	case ttl == pivot || ttl == t.audit:
-		return t.began, true
+		return t.began.Add(t.hold), true
 	case ttl == closingTTL:
 		before = &t.hops[end]
 	case ttl > pivot:

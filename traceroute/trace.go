@@ -28,9 +28,10 @@ type trace struct {
 	pivot   int           // the TTL from which probing spreads, both ways
 	slowest time.Duration // of the replies, here and on the guide
 
-	guide *path    // the known path whose target is most like this one
-	audit int      // the TTL of a hop that was filled in, and is probed all the same
-	wrong sighting // something that was filled in, and that a probe contradicted
+	hold  time.Duration // how long after it began the first probe waits
+	guide *path         // the known path whose target is most like this one
+	audit int           // the TTL of a hop that was filled in, and is probed all the same
+	wrong sighting      // something that was filled in, and that a probe contradicted
 }
 
 // A hop is what is known of one TTL.
