@@ -3,6 +3,8 @@ package clustering
 import (
 	"net/netip"
 	"slices"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 // anycast returns, by router, whether its address is answered by many machines.
@@ -60,7 +62,7 @@ func (s *survey) hasManyEntrances(visits []visit) bool {
 			continue
 		}
 		last := v.steps[len(v.steps)-1]
-		if addr := s.routers.addrOf(last.at); last.ttl+1 == v.hops && isPublic(addr) {
+		if addr := s.routers.addrOf(last.at); last.ttl+1 == v.hops && addrscope.IsPublic(addr) {
 			// A provider's block: an IPv4 /16 or an IPv6 /32.
 			entrances[netip.PrefixFrom(addr, min(32, addr.BitLen()/2)).Masked()] = true
 		}

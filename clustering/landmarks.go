@@ -8,6 +8,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/betweenness"
 	"github.com/tracecluster/tracecluster/measure"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 // A landmark is a target that several hosts probe: a host of the fleet, an
@@ -45,7 +47,7 @@ func (s *survey) toLandmark(kind measure.ProbeKind, source hostID, l landmark) (
 	if l.host != none {
 		return s.toPeer(kind, source, l.host)
 	}
-	inScope := l.seenBy == none || isPublic(l.addr) || s.sameSpace(source, l.seenBy)
+	inScope := l.seenBy == none || addrscope.IsPublic(l.addr) || s.sameSpace(source, l.seenBy)
 	return request{kind: kind, source: source, target: l.addr, peer: none},
 		s.hosts[source].Live && l.addr.IsValid() && inScope
 }

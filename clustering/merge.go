@@ -6,6 +6,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/minheap"
 	"github.com/tracecluster/tracecluster/internal/parallel"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 var (
@@ -72,7 +74,7 @@ func (m *merger) plant() (chains [][2]int32) {
 		}
 	}
 	telling := func(seen sighting) bool {
-		return users[seen.witness] > 1 || seen.witness < m.firstSite && isPublic(m.routers.addrOf(seen.witness))
+		return users[seen.witness] > 1 || seen.witness < m.firstSite && addrscope.IsPublic(m.routers.addrOf(seen.witness))
 	}
 	arrived := func(sd sounding) bool { return sd.rtt < unknown }
 	for i, site := range m.sites {

@@ -3,6 +3,8 @@ package clustering
 import (
 	"net/netip"
 	"slices"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 // A routerID stands for an address within its scope. Several may turn out to
@@ -38,7 +40,7 @@ type space struct {
 }
 
 func spaceOf(network string, public netip.Addr) space {
-	if network != "" || !isPublic(public) {
+	if network != "" || !addrscope.IsPublic(public) {
 		return space{network: network}
 	}
 	return space{public: public}
@@ -51,16 +53,6 @@ type scope struct {
 	next        [2]int32
 }
 
-// carrierGrade is the range of RFC 6598, which every provider may reuse.
-var carrierGrade = netip.MustParsePrefix("100.64.0.0/10")
-
-// translators is the range of RFC 7335, for routers that carry IPv4 over IPv6.
-var translators = netip.MustParsePrefix("192.0.0.0/29")
-
-func isPublic(addr netip.Addr) bool {
-	return addr.IsGlobalUnicast() && !addr.IsPrivate() && !carrierGrade.Contains(addr) && !translators.Contains(addr)
-}
-
 func newRouters(e *Evidence, hosts int) *routers {
 	return &routers{evidence: e, own: make([][]local, hosts), scoped: map[scope]routerID{}}
 }
@@ -69,7 +61,9 @@ func (rs *routers) count() int { return len(rs.parents) }
 
 func (rs *routers) addrOf(r routerID) netip.Addr { return rs.evidence.addrs.values[rs.addrs[r]] }
 
-func (rs *routers) isPublic(addr int32) bool { return isPublic(rs.evidence.addrs.values[addr]) }
+func (rs *routers) isPublic(addr int32) bool {
+	return addrscope.IsPublic(rs.evidence.addrs.values[addr])
+}
 
 // along returns a record's steps with routers in place of addresses.
 func (rs *routers) along(h hostID, in space, r *record) []step {

@@ -3,6 +3,8 @@ package clustering
 import (
 	"cmp"
 	"slices"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 // A site is the hosts behind one gateway, or a host with no known gateway.
@@ -43,7 +45,7 @@ func (s *survey) findSites(use func(*sounding) bool, shared func(routerID) bool)
 	for _, h := range s.byLot(upTo(len(s.hosts))) {
 		gateway := sighting{witness: none}
 		for _, seen := range exits[h] {
-			if seen.witness != none && (users[seen.witness] > 1 || isPublic(s.routers.addrOf(seen.witness))) {
+			if seen.witness != none && (users[seen.witness] > 1 || addrscope.IsPublic(s.routers.addrOf(seen.witness))) {
 				gateway = seen
 				break
 			}

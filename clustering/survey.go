@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/measure"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 // A hostID is a host's position among all hosts, sorted by their ids.
@@ -145,7 +147,7 @@ func (s *survey) peerOf(h hostID, r *record) hostID {
 		return s.idOf[position]
 	}
 	addr := e.addrs.values[r.target]
-	if peer, ok := s.owners[addr]; ok && peer != none && (isPublic(addr) || s.sameSpace(h, peer)) {
+	if peer, ok := s.owners[addr]; ok && peer != none && (addrscope.IsPublic(addr) || s.sameSpace(h, peer)) {
 		return peer
 	}
 	return none
@@ -169,7 +171,7 @@ type request struct {
 func (s *survey) toPeer(kind measure.ProbeKind, source, peer hostID) (request, bool) {
 	to := &s.hosts[peer]
 	addr := to.Addr
-	if !addr.IsValid() || !isPublic(addr) && !s.sameSpace(source, peer) {
+	if !addr.IsValid() || !addrscope.IsPublic(addr) && !s.sameSpace(source, peer) {
 		addr = to.PublicAddr
 	}
 	ok := source != peer && s.hosts[source].Live && to.Live && addr.IsValid()

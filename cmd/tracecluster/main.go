@@ -17,8 +17,10 @@ func newRootCommand() *cobra.Command {
 		Use:   "tracecluster",
 		Short: "Find out which hosts are close to each other",
 	}
-	root.AddCommand(newBetweennessCommand())
-	root.AddCommand(newConvertCommand())
-	root.AddCommand(newImportCommand())
+	root.AddCommand(
+		newClusterCommand(), newNearestCommand(), newRTTCommand(),
+		newConvertCommand(), newBetweennessCommand(), newImportCommand(),
+		newSimulateCommand(), newCompareCommand(),
+	)
 	return root
 }

@@ -67,13 +67,14 @@ type Score struct {
 	IntraMS       float64     `json:"intra_ms"`
 	GainRatio     float64     `json:"gain_ratio"`
 	DaviesBouldin float64     `json:"davies_bouldin"`
-	// The relative error of estimated RTTs, over pairs that were not measured.
-	ErrorMedian float64 `json:"relative_error_p50"`
-	Error90     float64 `json:"relative_error_p90"`
+	// The relative error of estimated RTTs, over so many pairs that were not measured.
+	Estimates   int     `json:"estimated_pairs"`
+	ErrorMedian float64 `json:"error_p50"`
+	Error90     float64 `json:"error_p90"`
 	// Probes and Packets are means for a host. MostProbes is the busiest host's.
-	Probes     float64 `json:"probes_per_host"`
+	Probes     float64 `json:"probes"`
 	MostProbes int     `json:"most_probes"`
-	Packets    float64 `json:"packets_per_host"`
+	Packets    float64 `json:"packets"`
 }
 
 const (
@@ -96,15 +97,16 @@ func (t *Trial) Score() Score {
 		Algorithm: t.Algorithm, Asked: t.options.Clusters,
 		Clusters: float64(report.Clusters), Alone: report.Alone, FCR: report.FCR, IntraMS: report.IntraMS,
 		GainRatio: report.GainRatio, DaviesBouldin: report.DaviesBouldin,
-		ErrorMedian: quantile(errors, 0.5), Error90: quantile(errors, 0.9),
+		Estimates: len(errors), ErrorMedian: quantile(errors, 0.5), Error90: quantile(errors, 0.9),
 		Packets: float64(t.packets) / float64(hosts),
 	}
 	for i := range s.FCRDeciles {
 		s.FCRDeciles[i] = quantile(report.HostFCRs, float64(i)/10)
 	}
 	for _, n := range t.probes {
-		s.Probes, s.MostProbes = s.Probes+float64(n)/float64(hosts), max(s.MostProbes, n)
+		s.Probes, s.MostProbes = s.Probes+float64(n), max(s.MostProbes, n)
 	}
+	s.Probes /= float64(hosts)
 	return s
 }
 
@@ -141,31 +143,4 @@ func quantile(sorted []float64, share float64) float64 {
 		return 0
 	}
 	return sorted[int(share*float64(len(sorted)-1)+0.5)]
-}
-
-// Mean averages scores of one algorithm at one grain. MostProbes is the most of all.
-func Mean(scores []Score) Score {
-	mean := Score{Algorithm: scores[0].Algorithm, Asked: scores[0].Asked}
-	sums := mean.figures()
-	for _, s := range scores {
-		for i, figure := range s.figures() {
-			*sums[i] += *figure
-		}
-		mean.MostProbes = max(mean.MostProbes, s.MostProbes)
-	}
-	for _, sum := range sums {
-		*sum /= float64(len(scores))
-	}
-	return mean
-}
-
-func (s *Score) figures() []*float64 {
-	figures := []*float64{
-		&s.Clusters, &s.Alone, &s.FCR, &s.IntraMS, &s.GainRatio, &s.DaviesBouldin,
-		&s.ErrorMedian, &s.Error90, &s.Probes, &s.Packets,
-	}
-	for i := range s.FCRDeciles {
-		figures = append(figures, &s.FCRDeciles[i])
-	}
-	return figures
 }

@@ -3,6 +3,7 @@ package evaluate
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -23,8 +24,10 @@ const (
 	KMeans clustering.Algorithm = "kmeans"
 )
 
-// MaxMatrixHosts bounds the fleet for the yardsticks, whose matrix then takes 800 MB.
-const MaxMatrixHosts = 10000
+// maxMatrixHosts bounds the fleet for the yardsticks, whose matrix then takes 800 MB.
+const maxMatrixHosts = 10000
+
+var errNoMatrix = errors.New("needs the RTT of every pair")
 
 // Algorithms lists the real algorithms and then the yardsticks.
 func Algorithms() []clustering.Algorithm {
@@ -36,8 +39,8 @@ func (t *Trial) runOnTrueRTTs(ctx context.Context) error {
 	if o.Clusters <= 0 || o.MaxSize != 0 || o.MaxRTT != 0 {
 		return fmt.Errorf("%s takes a number of clusters and no other grain", o.Algorithm)
 	}
-	if len(hosts) > MaxMatrixHosts {
-		return fmt.Errorf("%s reads every pair of hosts, so it takes at most %d, not %d", o.Algorithm, MaxMatrixHosts, len(hosts))
+	if len(hosts) > maxMatrixHosts {
+		return fmt.Errorf("%s %w, which is too much for more than %d hosts", o.Algorithm, errNoMatrix, maxMatrixHosts)
 	}
 	matrix := make([][]float64, len(hosts))
 	parallel.For(len(hosts), func(a int) {
@@ -49,7 +52,7 @@ func (t *Trial) runOnTrueRTTs(ctx context.Context) error {
 	})
 	for a, row := range matrix {
 		if b := slices.IndexFunc(row, math.IsNaN); b >= 0 {
-			return fmt.Errorf("%s needs every pair, but there is no RTT between %q and %q", o.Algorithm, hosts[a].ID, hosts[b].ID)
+			return fmt.Errorf("%s %w, but has none between %q and %q", o.Algorithm, errNoMatrix, hosts[a].ID, hosts[b].ID)
 		}
 	}
 	if o.Algorithm == Reference {

@@ -102,15 +102,6 @@ func (r *reading) readAll(ctx context.Context, paths []string, stdin io.Reader) 
 }
 
 func (r *reading) readEntry(ctx context.Context, entry entry, stdin io.Reader) error {
-	content := stdin
-	if entry.path != stdinPath {
-		opened, err := entry.open()
-		if err != nil {
-			return fmt.Errorf("%s: %w", entry.label(), err)
-		}
-		defer opened.Close() //nolint:errcheck // opened only to be read
-		content = opened
-	}
 	f := &file{reading: r, entry: entry}
-	return f.read(ctx, content)
+	return entry.withContent(stdin, func(content io.Reader) error { return f.read(ctx, content) })
 }

@@ -3,6 +3,7 @@ package formats
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -132,6 +133,19 @@ func expand(path string) ([]entry, error) {
 		err = errors.New("the folder has no files")
 	}
 	return entries, err
+}
+
+// withContent passes read the bytes of e.
+func (e entry) withContent(stdin io.Reader, read func(io.Reader) error) error {
+	if e.path == stdinPath {
+		return read(stdin)
+	}
+	opened, err := e.open()
+	if err != nil {
+		return fmt.Errorf("%s: %w", e.label(), err)
+	}
+	defer opened.Close() //nolint:errcheck // opened only to be read
+	return read(opened)
 }
 
 // open opens e. In a folder it takes plain files only: a pipe there would

@@ -46,7 +46,10 @@ func (m *Matrix) set(a, b string, ms float64) {
 
 // Network returns a network with these RTTs and no routers: a trace finds the
 // target one hop away. A pair that the table leaves out gets no answer.
-func (m *Matrix) Network(config Config) *Network {
+func (m *Matrix) Network(config Config) (*Network, error) {
+	if len(m.rows) < 2 {
+		return nil, errors.New("the table has no RTT between two hosts")
+	}
 	ids := slices.Sorted(maps.Keys(m.rows))
 	n := newNetwork(ids, config)
 	f := &tabled{config: config, rtts: make([]map[int]float64, len(ids))}
@@ -57,7 +60,7 @@ func (m *Matrix) Network(config Config) *Network {
 		}
 	}
 	n.fabric = f
-	return n
+	return n, nil
 }
 
 // tabled is the fabric of a [Matrix].

@@ -1,18 +1,9 @@
 package netsim
 
 import (
-	"bufio"
-	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"strconv"
-	"strings"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
-	"github.com/tracecluster/tracecluster/measure"
 )
 
 // A Topology is a graph of routers.
@@ -121,88 +112,4 @@ func (t *Topology) largestPart() []int32 {
 		}
 	}
 	return largest
-}
-
-// ReadTopology reads lines of "router router latency_ms [routing_weight]".
-// Latency is one way, and is the weight too where none is given.
-func ReadTopology(r io.Reader) (*Topology, error) {
-	t := NewTopology()
-	err := eachLine(r, func(fields []string) error {
-		if len(fields) != 3 && len(fields) != 4 {
-			return fmt.Errorf(`%d fields, where "router router latency_ms [routing_weight]" has 3 or 4`, len(fields))
-		}
-		latency, err := parseNumber("latency", fields[2], maxLatencyMS)
-		if err != nil {
-			return err
-		}
-		weight, err := parseNumber("weight", fields[len(fields)-1], maxWeight)
-		if err != nil {
-			return err
-		}
-		t.Link(fields[0], fields[1], latency, weight)
-		return nil
-	})
-	return t, err
-}
-
-// ReadPlacements reads lines of "host router access_ms".
-func ReadPlacements(r io.Reader, t *Topology) ([]Placement, error) {
-	var placements []Placement
-	seen := map[string]bool{}
-	err := eachLine(r, func(fields []string) error {
-		if len(fields) != 3 {
-			return fmt.Errorf(`%d fields, where "host router access_ms" has 3`, len(fields))
-		}
-		host, router := fields[0], fields[1]
-		if err := measure.ValidateHostID(host); err != nil {
-			return err
-		}
-		if seen[host] {
-			return fmt.Errorf("the host %q is listed twice", host)
-		}
-		seen[host] = true
-		if _, ok := t.byName[router]; !ok {
-			return fmt.Errorf("the router %q is not in the topology", router)
-		}
-		access, err := parseNumber("access latency", fields[2], maxLatencyMS)
-		placements = append(placements, Placement{Host: host, Router: router, AccessMS: access})
-		return err
-	})
-	return placements, err
-}
-
-const (
-	maxLatencyMS = 5000
-	maxWeight    = 1e12
-)
-
-func parseNumber(what, text string, limit float64) (float64, error) {
-	value, err := strconv.ParseFloat(text, 64)
-	if err == nil && value >= 0 && value <= limit {
-		return value, nil
-	}
-	return 0, fmt.Errorf("the %s %.40q is not a number from 0 to %g, with a point for decimals", what, text, limit)
-}
-
-// eachLine passes visit the fields of each line that is not blank or a comment.
-func eachLine(r io.Reader, visit func(fields []string) error) error {
-	lines := bufio.NewScanner(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))
-	number, used := 1, 0
-	for ; lines.Scan(); number++ {
-		fields := strings.Fields(lines.Text())
-		if len(fields) == 0 || strings.HasPrefix(fields[0], "#") {
-			continue
-		}
-		used++
-		if err := visit(fields); err != nil {
-			return fmt.Errorf("line %d: %w", number, err)
-		}
-	}
-	if err := lines.Err(); err != nil {
-		return fmt.Errorf("line %d: %w", number, err)
-	}
-	if used == 0 {
-		return errors.New("it is empty")
-	}
-	return nil
 }

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/formats"
+	"github.com/tracecluster/tracecluster/internal/render"
+)
+
+func newClusterCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "cluster FILE...",
+		Short: "Cluster the hosts in trace files",
+		Long: `Cluster reads traces, pings and RTT tables from files, folders or - for standard
+input, and lists each host's cluster. It sends no packet. The list is a table
+on a terminal, and CSV otherwise.`,
+		Example: "  tracecluster cluster traces/\n  tracecluster cluster atlas.ndjson.gz --clusters 50 > clusters.csv",
+	}
+	files, format := addFileFlags(cmd), cli.AddFormatFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		result, err := files.cluster(cmd, paths)
+		if err != nil {
+			return err
+		}
+		render.Summary(cmd.ErrOrStderr(), result, files.options.Clusters)
+		return render.Result(cmd.OutOrStdout(), format.DataFormat(cmd.OutOrStdout()), result)
+	}
+	return cmd
+}
+
+// fileFlags say how to read files and how to cluster what is in them.
+type fileFlags struct {
+	input   *formats.Input
+	options *clustering.Options
+}
+
+func addFileFlags(cmd *cobra.Command) fileFlags {
+	return fileFlags{formats.AddFlags(cmd), clusterflags.Add(cmd)}
+}
+
+func (f fileFlags) cluster(cmd *cobra.Command, paths []string) (*clustering.Result, error) {
+	if err := f.options.Validate(); err != nil {
+		return nil, err
+	}
+	evidence := clustering.NewEvidence()
+	if err := f.input.Read(cmd.Context(), paths, cmd.InOrStdin(), cmd.ErrOrStderr(), evidence.Add); err != nil {
+		return nil, err
+	}
+	return clustering.Run(cmd.Context(), evidence, *f.options, nil)
+}

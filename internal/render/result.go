@@ -1,0 +1,137 @@
+// Package render writes clusterings, estimates and scores for people and for
+// programs. The names and the order of its columns are a promise: add at the end.
+package render
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+type hostRow struct {
+	Host    string `json:"host"`
+	Cluster string `json:"cluster"`
+	// Path lists the host's cluster at each tier, from the root down.
+	Path string `json:"path"`
+	// Reason says why Cluster is empty.
+	Reason string `json:"reason,omitempty"`
+}
+
+var hostColumns = []cli.Column[hostRow]{
+	{Name: "host", Cell: func(r hostRow) string { return r.Host }},
+	{Name: "cluster", Cell: func(r hostRow) string { return r.Cluster }},
+	{Name: "path", Cell: func(r hostRow) string { return r.Path }},
+	{Name: "reason", Cell: func(r hostRow) string { return r.Reason }},
+}
+
+type clusterRow struct {
+	ID        string       `json:"id"`
+	Parent    string       `json:"parent,omitempty"`
+	Tier      int          `json:"tier"`
+	Size      int          `json:"size"`
+	Landmarks []netip.Addr `json:"landmarks,omitempty"`
+	RTT       measure.RTT  `json:"rtt_ms,omitzero"`
+}
+
+type document struct {
+	Algorithm clustering.Algorithm `json:"algorithm"`
+	Clusters  []clusterRow         `json:"clusters"`
+	Hosts     []hostRow            `json:"hosts"`
+}
+
+// Result writes a row for each host, cluster by cluster, with the unplaced
+// hosts last. JSON has the tree as well.
+func Result(w io.Writer, format cli.Format, result *clustering.Result) error {
+	doc := document{Algorithm: result.Algorithm, Clusters: []clusterRow{}, Hosts: []hostRow{}}
+	paths := map[string]string{}
+	for _, c := range result.Clusters {
+		doc.Clusters = append(doc.Clusters, clusterRow{c.ID, c.Parent, c.Tier, c.Size, c.Landmarks, c.RTT})
+		paths[c.ID] = c.ID
+		if c.Parent != "" {
+			paths[c.ID] = paths[c.Parent] + "/" + c.ID
+		}
+		for _, host := range c.Hosts {
+			doc.Hosts = append(doc.Hosts, hostRow{Host: host, Cluster: c.ID, Path: paths[c.ID]})
+		}
+	}
+	for _, u := range result.Unplaced {
+		doc.Hosts = append(doc.Hosts, hostRow{Host: u.Host, Reason: u.Reason})
+	}
+	if format == cli.FormatJSON {
+		return cli.WriteJSON(w, doc)
+	}
+	return cli.WriteRows(w, format, hostColumns, doc.Hosts)
+}
+
+// Summary says how many clusters there are, why if that is not the number
+// asked for, and why any hosts are in none.
+func Summary(w io.Writer, result *clustering.Result, asked int) {
+	var placed, leaves int
+	for _, c := range result.Clusters {
+		placed, leaves = placed+len(c.Hosts), leaves+min(1, len(c.Hosts))
+	}
+	fmt.Fprintf(w, "%s: %s in %s", result.Algorithm, count(placed, "host"), count(leaves, "cluster"))
+	switch {
+	case asked > leaves:
+		fmt.Fprintf(w, "; the measurements do not tell %d apart", asked)
+	case asked > 0 && asked < leaves:
+		fmt.Fprintf(w, "; joining them into %d would break a limit, or join hosts that nothing links", asked)
+	}
+	fmt.Fprintln(w)
+
+	hosts := map[string]int{}
+	for _, u := range result.Unplaced {
+		hosts[u.Reason]++
+	}
+	for _, reason := range slices.Sorted(maps.Keys(hosts)) {
+		fmt.Fprintf(w, "%s in no cluster: %s\n", count(hosts[reason], "host"), reason)
+	}
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return strconv.Itoa(n) + " " + noun
+}
+
+type estimateRow struct {
+	Source string      `json:"source"`
+	Target string      `json:"target"`
+	RTT    measure.RTT `json:"rtt_ms"`
+	// Basis is measured, estimated or unknown.
+	Basis string `json:"basis"`
+}
+
+var estimateColumns = []cli.Column[estimateRow]{
+	{Name: "source", Cell: func(r estimateRow) string { return r.Source }},
+	{Name: "target", Cell: func(r estimateRow) string { return r.Target }},
+	{Name: "rtt_ms", Cell: func(r estimateRow) string {
+		ms, known := r.RTT.Millis()
+		return optional(known, ms, 3)
+	}},
+	{Name: "basis", Cell: func(r estimateRow) string { return r.Basis }},
+}
+
+// Estimates writes the RTTs from one host to others.
+func Estimates(w io.Writer, format cli.Format, source string, estimates []clustering.Estimate) error {
+	rows := make([]estimateRow, len(estimates))
+	for i, e := range estimates {
+		rows[i] = estimateRow{Source: source, Target: e.Host, RTT: e.RTT, Basis: "estimated"}
+		if e.Measured {
+			rows[i].Basis = "measured"
+		} else if e.RTT.IsZero() {
+			rows[i].Basis = "unknown"
+		}
+	}
+	return cli.WriteRows(w, format, estimateColumns, rows)
+}
+
+func decimal(value float64, places int) string { return strconv.FormatFloat(value, 'f', places, 64) }
