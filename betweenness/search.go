@@ -16,19 +16,26 @@ type search struct {
 	tallies   []tally
 	exponents []int // only where paths are too many for a float64
 
-	levels, queue []int32 // for fewest edges
+	// For fewest edges:
+	seen                     []bool
+	level, unseen, everyNode []int32
 
-	distances []time.Duration // for least latency
+	// For least latency:
+	distances []time.Duration
 	frontier  frontier
 }
 
 func newSearch(c *core) *search {
-	// The spare places take the writes that breadthFirst does not keep.
+	// The spare step takes the writes that breadthFirst does not keep.
 	s := &search{core: c, steps: make([]step, len(c.heads)/2+1), tallies: make([]tally, c.size())}
 	if c.weighted() {
 		s.distances, s.frontier = make([]time.Duration, c.size()), make(frontier, 0, len(s.steps))
 	} else {
-		s.levels, s.queue = make([]int32, c.size()), make([]int32, c.size()+1)
+		s.seen, s.level, s.unseen = make([]bool, c.size()), make([]int32, c.size()), make([]int32, c.size())
+		s.everyNode = make([]int32, c.size())
+		for v := range c.size() {
+			s.everyNode[v] = v
+		}
 	}
 	return s
 }
@@ -41,30 +48,81 @@ func (s *search) findSteps(source int32) []step {
 	return s.breadthFirst(source)
 }
 
-// breadthFirst is where most of the time goes. Whether an arc finds a new node,
-// or is a step, is too random for the processor to predict. So the inner loop
-// has no branch: it always writes, and advances past what it wants to keep.
+// breadthFirst is where most of the time goes. It takes a level at a time. Any
+// arc between a seen node and an unseen one is a step into the next level, so it
+// looks for them from whichever side has fewer arcs.
+//
+// Whether an arc is a step is too random for the processor to predict. So the
+// inner loops have no branch: they always write, and advance past what they keep.
 func (s *search) breadthFirst(source int32) []step {
-	const unseen = math.MaxInt32
-	levels, queue, steps := s.levels, s.queue, s.steps
-	for v := range levels {
-		levels[v] = unseen
+	clear(s.seen)
+	s.seen[source] = true
+	s.level[0] = source
+	copy(s.unseen, s.everyNode)
+	level, unseen := s.level[:1], s.unseen
+	unseenArcs, taken := len(s.heads), 0
+	for len(level) > 0 {
+		levelArcs := 0
+		for _, v := range level {
+			levelArcs += len(s.neighbours(v))
+		}
+		unseenArcs -= levelArcs
+		var steps []step
+		if levelArcs <= unseenArcs+len(unseen)/4 { // filtering a node costs a fraction of an arc
+			steps = s.stepsFrom(level, s.steps[taken:])
+		} else {
+			unseen = s.stillUnseen(unseen)
+			steps = s.stepsInto(unseen, s.steps[taken:])
+		}
+		level = s.enter(steps)
+		taken += len(steps)
 	}
-	levels[source], queue[0] = 0, source
-	found, taken := 1, 0
-	for i := 0; i < found; i++ {
-		v := queue[i]
-		next := levels[v] + 1
+	return s.steps[:taken]
+}
+
+// stepsFrom writes the steps that leave level into room, and returns them.
+func (s *search) stepsFrom(level []int32, room []step) []step {
+	seen, n := s.seen, 0
+	for _, v := range level {
 		for _, w := range s.neighbours(v) {
-			level := levels[w]
-			queue[found] = w
-			found += oneIf(level == unseen)
-			steps[taken] = step{v, w}
-			taken += oneIf(level >= next)
-			levels[w] = min(level, next)
+			room[n] = step{v, w}
+			n += oneIf(!seen[w])
 		}
 	}
-	return steps[:taken]
+	return room[:n]
+}
+
+// stepsInto writes the steps that lead to unseen nodes into room, and returns them.
+func (s *search) stepsInto(unseen []int32, room []step) []step {
+	seen, n := s.seen, 0
+	for _, w := range unseen {
+		for _, v := range s.neighbours(w) {
+			room[n] = step{v, w}
+			n += oneIf(seen[v])
+		}
+	}
+	return room[:n]
+}
+
+// stillUnseen filters nodes in place.
+func (s *search) stillUnseen(nodes []int32) []int32 {
+	seen, n := s.seen, 0
+	for _, v := range nodes {
+		nodes[n] = v
+		n += oneIf(!seen[v])
+	}
+	return nodes[:n]
+}
+
+// enter marks the nodes that steps lead to as seen, and returns them.
+func (s *search) enter(steps []step) []int32 {
+	seen, level, n := s.seen, s.level, 0
+	for _, step := range steps {
+		level[n] = step.to
+		n += oneIf(!seen[step.to])
+		seen[step.to] = true
+	}
+	return level[:n]
 }
 
 // oneIf compiles to a single instruction without a branch.
