@@ -73,7 +73,8 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 	case f.empty:
 		return fmt.Errorf("%s: the file is empty", f.entry.label())
 	default:
-		return fmt.Errorf("%s: no usable record: it is in no known format; see --help", f.entry.label())
+		return fmt.Errorf("%s: no usable record: it has no trace in a known format, nor a table "+
+			"with the header source,target,rtt_ms or with the same hosts in its first row and column", f.entry.label())
 	}
 }
 

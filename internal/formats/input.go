@@ -18,11 +18,12 @@ import (
 
 // Limits on input, far above what real files need.
 const (
-	maxLineBytes   = 4 << 20  // in one line of text
-	maxRecordBytes = 16 << 20 // in one JSON or warts record
-	maxNesting     = 32       // of JSON objects and arrays
-	maxStrayLines  = 100_000  // in a row
-	maxLayers      = 3        // of compression
+	maxLineBytes    = 4 << 20  // in one line of text
+	maxRecordBytes  = 16 << 20 // in one JSON or warts record
+	maxRecordValues = 500_000  // in one record, since each may be larger in memory than in the file
+	maxNesting      = 32       // of JSON objects and arrays
+	maxStrayLines   = 100_000  // in a row
+	maxLayers       = 3        // of compression
 	// Compressed input may grow to freeExpansionBytes, and beyond that to
 	// maxExpansion times its size.
 	freeExpansionBytes = 256 << 20

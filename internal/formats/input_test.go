@@ -122,6 +122,7 @@ func TestEndlessInputIsRefusedAtALimit(t *testing.T) {
 		{"", many("\x00\x00\x01\n\x02"), "binary data"},
 		{"", many("?\n"), "lines in a row are in no known format"},
 		{`{"a":"`, many("a"), "JSON record is longer than the limit of 16 MiB"},
+		{`{"a":[`, many("0,"), "more values than the limit"},
 		{"", many("["), "nested deeper than the limit of 32"},
 		{"", many(`{"a":`), "nested deeper than the limit of 32"},
 		{wartsMagic + "\x00\x06\xff\xff\xff\xff", many("a"), "warts record is longer"},

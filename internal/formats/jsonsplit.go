@@ -39,7 +39,7 @@ var errCutOff = errors.New("the JSON record is cut off")
 // json.Decoder it bounds the record, leaves a way on after a broken one, and
 // shows which format to decode it as.
 func (s *scanner) peekObject(keys [][2]int) (object, error) {
-	depth, previous := 0, byte(',')
+	depth, values, previous := 0, 0, byte(',')
 	for i := 0; i < len(s.window) || s.growRecord(i); i++ {
 		b := s.window[i]
 		switch b {
@@ -60,6 +60,10 @@ func (s *scanner) peekObject(keys [][2]int) (object, error) {
 			}
 			if depth++; depth > maxNesting {
 				return object{}, fmt.Errorf("the JSON record is nested deeper than the limit of %d", maxNesting)
+			}
+		case ',':
+			if values++; values > maxRecordValues {
+				return object{}, fmt.Errorf("the JSON record has more values than the limit of %d", maxRecordValues)
 			}
 		case '}', ']':
 			if depth--; depth == 0 {

@@ -44,19 +44,21 @@ func (in *Input) ReadGraph(ctx context.Context, paths []string, stdin io.Reader,
 	return r.readAll(ctx, paths, stdin)
 }
 
+// A linkList is a table with a link in each row.
+type linkList struct {
+	*table
+	// columns has the places of the two nodes and the latency, if a header gives them.
+	columns []int
+	// numbered says that the nodes are numbers, so a first line of words is a header.
+	numbered bool
+}
+
 // readLinks reads the whole file as an edge list, if it starts like one.
 func (f *file) readLinks() bool {
-	t, sample := f.findLinks()
-	if t == nil {
+	list, ok := f.findLinks()
+	if !ok {
 		return false
 	}
-	for _, cells := range sample {
-		if len(cells) > 2 {
-			t.decimals.learn(cells[2])
-		}
-	}
-	// Among numbered nodes, any line of words is a title or a header.
-	numbered := len(sample) > 2 && !slices.ContainsFunc(sample[2:], func(cells []string) bool { return !isNumber(cells[0]) })
 	for f.skipBlankLines() {
 		l, ok := f.peek()
 		if !ok {
@@ -65,14 +67,14 @@ func (f *file) readLinks() bool {
 			continue
 		}
 		f.take(l)
-		switch cells := trimEmpty(t.delimiter.split(l.text)); {
+		switch cells := list.cells(l.text); {
 		case len(cells) == 0 || isComment(l.text):
-		case f.kept == 0 && (isLinkHeader(cells) || numbered && !isNumber(cells[0])):
-			f.note(l.number, noticeLinkHeader)
-		case (f.kept == 0 && len(cells) != 3 && !isLink(cells)) || isPromptAmongLinks(l.text):
+		case isPromptAmongLinks(l.text) || f.kept == 0 && len(cells) != 3 && !isLink(cells): // or a title
 			f.note(l.number, noticeStray)
+		case f.kept == 0 && (linkColumns(cells) != nil || list.numbered && !isNumber(cells[0])):
+			f.note(l.number, noticeLinkHeader)
 		default:
-			if err := t.addLink(l.number, cells); err != nil {
+			if err := list.add(l.number, cells); err != nil {
 				f.reject(l.number, err)
 			}
 		}
@@ -80,30 +82,60 @@ func (f *file) readLinks() bool {
 	return true
 }
 
-// findLinks returns the table that makes the most cells of links out of the first
-// lines, and those links. It returns nil if under half of the lines are links,
-// allowing for a title and a header.
-func (f *file) findLinks() (*table, [][]string) {
-	rows := f.peekLinkRows()
-	var best *table
-	var links [][]string
-	bestFit := 0
-	for _, d := range delimiters {
-		if f.newTable(d).isMatrix(rows) {
-			return nil, nil
-		}
-		var found [][]string
-		fit := 0
-		for _, row := range rows {
-			if cells := trimEmpty(d.split(row)); isLink(cells) && !isPromptAmongLinks(row) {
-				found, fit = append(found, cells), fit+len(cells)
-			}
-		}
-		if fit > bestFit && 2*len(found) >= len(rows)-2 {
-			best, links, bestFit = f.newTable(d), found, fit
+// cells returns the nodes of row, and then its figures.
+func (l linkList) cells(row string) []string {
+	cells := l.delimiter.split(row)
+	if l.columns == nil || len(cells) <= max(l.columns[0], l.columns[1]) {
+		return trimEmpty(cells)
+	}
+	picked := make([]string, len(l.columns))
+	for i, column := range l.columns {
+		if column < len(cells) {
+			picked[i] = cells[column]
 		}
 	}
-	return best, links
+	return trimEmpty(picked)
+}
+
+// findLinks returns the layout that makes the most cells of links out of the
+// first lines. Half of them must be links, allowing for a title and a header.
+func (f *file) findLinks() (best linkList, ok bool) {
+	rows, bestFit := f.peekLinkRows(), 0
+	for _, d := range delimiters {
+		list := linkList{table: f.newTable(d)}
+		if list.isMatrix(rows) {
+			return list, false
+		}
+		if links, fit := list.study(rows); fit > bestFit && 2*links >= len(rows)-2 {
+			best, bestFit = list, fit
+		}
+	}
+	return best, bestFit > 0
+}
+
+// study learns the layout from rows, and counts the links among them and their cells.
+func (l *linkList) study(rows []string) (links, fit int) {
+	for _, row := range rows[:min(len(rows), 3)] {
+		if l.columns == nil && l.delimiter != ' ' {
+			l.columns = linkColumns(l.delimiter.split(row))
+		}
+	}
+	numbers := 0
+	for _, row := range rows {
+		cells := l.cells(row)
+		if !isLink(cells) || isPromptAmongLinks(row) {
+			continue
+		}
+		links, fit = links+1, fit+len(cells)
+		if isNumber(cells[0]) {
+			numbers++
+		}
+		if len(cells) > 2 {
+			l.decimals.learn(cells[2])
+		}
+	}
+	l.numbered = numbers > 2 && numbers >= links-2
+	return links, fit
 }
 
 // isMatrix reports whether rows start with a small matrix of named hosts, whose rows look like links.
@@ -155,10 +187,20 @@ func isLink(cells []string) bool {
 	return !slices.ContainsFunc(cells[2:], func(cell string) bool { return cell != "{}" && !isNumber(cell) })
 }
 
-func isLinkHeader(cells []string) bool {
-	ends := cells[:min(len(cells), 2)]
-	hasNames := findColumn(ends, sourceHeadings...) == 0 && findColumn(ends, targetHeadings...) == 1
-	return hasNames || slices.Equal(ends, []string{"node", "node"}) || slices.Equal(ends, []string{"router", "router"})
+// linkColumns returns the columns that headings name, or nil if they are no header.
+func linkColumns(headings []string) []int {
+	columns := []int{findColumn(headings, sourceHeadings...), findColumn(headings, targetHeadings...)}
+	if len(headings) > 1 && headings[0] == headings[1] && findColumn(headings, "node", "router") == 0 {
+		columns = []int{0, 1}
+	}
+	if slices.Contains(columns, -1) || slices.ContainsFunc(headings, isNumber) {
+		return nil
+	}
+	latency := findColumn(headings, "latencyms", "latency", "delayms", "delay", "rttms", "rtt", "weight", "cost", "length")
+	if latency >= 0 {
+		columns = append(columns, latency)
+	}
+	return columns
 }
 
 func isComment(text string) bool {
@@ -171,19 +213,19 @@ func isPromptAmongLinks(text string) bool {
 	return strings.ContainsAny(text, "$#%>❯➜") && isPrompt(text)
 }
 
-func (t *table) addLink(line int, cells []string) error {
+func (l linkList) add(line int, cells []string) error {
 	if !isLink(cells) {
-		return fmt.Errorf("%.60q is not two nodes and, at most, a latency and a weight", strings.Join(cells, string(t.delimiter)))
+		return fmt.Errorf("%.60q is not two nodes and, at most, a latency and a weight", strings.Join(cells, string(l.delimiter)))
 	}
 	if err := cmp.Or(checkUTF8(cells[0]), checkUTF8(cells[1])); err != nil {
 		return err
 	}
 	link := Link{A: cells[0], B: cells[1]}
 	switch {
-	case t.graph.Weighted && len(cells) == 2:
+	case l.graph.Weighted && len(cells) == 2:
 		return errors.New("the link has no latency, which --weighted needs")
-	case t.graph.Weighted:
-		ms, err := t.decimals.parse(cells[2])
+	case l.graph.Weighted:
+		ms, err := l.decimals.parse(cells[2])
 		if err != nil {
 			return err
 		}
@@ -191,11 +233,11 @@ func (t *table) addLink(line int, cells []string) error {
 			return fmt.Errorf("a latency of %v ms is not between 0 and %v ms", ms, maxLatencyMS)
 		}
 		link.Latency = time.Duration(math.Round(ms * float64(time.Millisecond)))
-	case len(cells) > 2 && t.kept == 0:
-		t.note(line, noticeLatencyUnused)
+	case len(cells) > 2 && l.kept == 0:
+		l.note(line, noticeLatencyUnused)
 	}
-	t.kept++
-	t.report.links++
-	t.graph.Link(link)
+	l.kept++
+	l.report.links++
+	l.graph.Link(link)
 	return nil
 }

@@ -30,6 +30,7 @@ var linkExamples = []example{
 	{"topology", "# map\na b 1.5 7\n\nb\tc 2 7\n", twoLinks, ""},
 	{"names with commas", "Perth,+WA1 Perth,+WA2 1\n", "Perth,+WA1-Perth,+WA2/1ms", ""},
 	{"CSV with a header", "Source,Target,Weight\na, b, 1.5\nb, c, 2\n", twoLinks, "header"},
+	{"other columns", "Weight,Type,Target,Source,Label\n1.5,x,b,a,\n2,x,c,b,y\n", twoLinks, "header"},
 	{"names with spaces", "New York,Boston,3\n", "New York-Boston/3ms", ""},
 	{"semicolons", "a;b;1,5\n;;\nb;c;2\n", twoLinks, ""},
 	{"title and prompts", "$ cat links\nLinks of the backbone in January\na b 1.5\nb c 2\nops@web-1:~$ exit\n", twoLinks, "passed over"},

@@ -78,8 +78,10 @@ func (t *table) fitMatrix(header, row []string) (matrix, bool) {
 		return matrix{t, header, true}, true
 	case column == 1 && len(header) > 2 && isDiagonal(row[1]):
 		return matrix{t, header[1:], true}, true
-	case column > 0 && len(header) > 2 && len(row) >= len(header) && !isNumber(header[0]):
+	case column > 0 && len(header) > 2 && len(row) >= len(header) && !isNumber(header[0]) && (header[0] == "" || isDiagonal(row[column])):
 		return matrix{t, header[1:], true}, true
+	case column == 1 && len(header) > 3 && len(trimEmpty(row)) == len(header) && !slices.ContainsFunc(header, isCell):
+		return matrix{t, header[1:], true}, true // too wide for pairs, so the diagonal may hold anything
 	case len(trimEmpty(row)) == len(header) && row[0] != "" && isDiagonal(row[0]) && !slices.ContainsFunc(header, isNumber):
 		return matrix{t, header, false}, true
 	}

@@ -93,8 +93,8 @@ func (t *table) rows() iter.Seq2[line, []string] {
 // isHeader reports whether another table or a trace starts at l.
 func (t *table) isHeader(l line, cells []string) bool {
 	_, pairs := findPairColumns(cells)
-	_, matrix := t.findMatrix(l)
-	return pairs || matrix || startsTrace(l.text) || mtrCSVStart.MatchString(l.text)
+	m, matrix := t.findMatrix(l)
+	return pairs || matrix && m.labelled && !slices.ContainsFunc(m.hosts, isCell) || startsTrace(l.text) || mtrCSVStart.MatchString(l.text)
 }
 
 // isRemark reports whether a line within a table is a title, a comment or a prompt.

@@ -22,6 +22,8 @@ var tableExamples = []example{
 	{"decimal comma without quotes", "source,target,rtt_ms\na,b,1,5\n", "", "line 2: the row has 4 cells, not 3"},
 	{"short row", "source,target,rtt_ms\na,b,1.5\na,c\nb,c,20\n", twoPairs, "line 3: the row has 2 of 3 cells"},
 	{"not a number", "source,target,rtt_ms\na,b,NaN\n", "", `"NaN" is not a number`},
+	{"bad row that looks like a matrix's header", "source,target,rtt_ms\na,b,1.5\na,b,slow\nb,c,20\n", twoPairs, `line 3: "slow" is not a number`},
+	{"no column of RTTs", "source,target,loss\na,b,1\nb,c,2\n", "", "no column of RTTs"},
 	{"negative", "source,target,rtt_ms\na,b,-3\n", "", "not between 0 and"},
 	{"name in a code page", "source,target,rtt_ms\nK\xf6ln,b,3\n", "", "--encoding"},
 
@@ -30,6 +32,7 @@ var tableExamples = []example{
 	{"matrix with rows in another order", "RTT\ta\tb\nb\t2\t-\na\t-\t1.5\n", "b>a/2\na>b/1.5", ""},
 	{"matrix without a corner", "  a b\na 0 1.5\nb 2 0\n", "a>b/1.5\nb>a/2", ""},
 	{"matrix without row names", "a,b\n0,1.5\n2,0\n", "a>b/1.5\nb>a/2", ""},
+	{"matrix with pings to oneself", "host,a,b,c\na,0.1,1,2\nb,1,0.1,3\nc,2,3,0.1\n", "a>b/1\na>c/2\nb>a/1\nb>c/3\nc>a/2\nc>b/3", "to itself"},
 	{"upper triangle", ",a,b,c\na,,1.5,-1\nb,,,20\nc,,,\n", twoPairs, "without an RTT"},
 	{"lower triangle", ",a,b,c\na,0\nb,1,0\nc,2,3,0\n", "b>a/1\nc>a/2\nc>b/3", ""},
 	{"matrix cut off", ",a,b,c\na,0,1,2\n", "a>b/1\na>c/2", "fewer rows"},

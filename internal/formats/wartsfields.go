@@ -86,15 +86,12 @@ func (c *wartsCursor) uint(size int) int64 {
 
 func (c *wartsCursor) count(size int) int { return int(c.uint(size)) }
 
-// maxWartsParts keeps a record of one-byte parts from taking a hundred times its size in memory.
-const maxWartsParts = 1 << 17
-
 // times counts to n, unless an error comes first.
 func (c *wartsCursor) times(n int) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for i := 0; i < n && c.err == nil && yield(i); i++ {
-			if c.parts++; c.parts > maxWartsParts {
-				c.fail(fmt.Errorf("the warts record has more probes and replies than the limit of %d", maxWartsParts))
+			if c.parts++; c.parts > maxRecordValues {
+				c.fail(fmt.Errorf("the warts record has more values than the limit of %d", maxRecordValues))
 			}
 		}
 	}
