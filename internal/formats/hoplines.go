@@ -29,7 +29,7 @@ func hopNumber(text string) (ttl int, rest string, ok bool) {
 		return 0, text, false
 	}
 	ttl, err := strconv.Atoi(text[match[2]:match[3]])
-	return ttl, text[match[3]:], err == nil
+	return ttl, text[match[3]:], err == nil && ttl > 0
 }
 
 // hopLines consumes and yields the lines of the trace, as parse reads them. It

@@ -66,6 +66,7 @@ var tracertExamples = []example{
 	{"target by address", tracert("C:\\> tracert -d 2001:db8::5\nTracing route to 2001:db8::5 over a maximum of 30 hops", "ms", "Request timed out."), "web-1>[2001:db8::5] 1:192.0.2.1/0.5,192.0.2.1/2 2:*", ""},
 	{"a title names no target", tracert("From 198.51.100.7", "ms", "Request timed out."), "web-1> 1:192.0.2.1/0.5,192.0.2.1/2 2:*", ""},
 	{"unreachable", "  1     *     gw [192.0.2.1]  reports: Destination host unreachable.\n", "web-1> 1:192.0.2.1! unreachable", ""},
+	{"hop zero", "  0  1 ms  1 ms  1 ms  192.0.2.1 \n", "", "no usable record"},
 	{"cut in an address", "  1  1 ms  1 ms  *  192.0.2.1 \n  2  1 ms  1 ms  1 ms  192.0.2.2", "web-1> 1:192.0.2.1/1,192.0.2.1/1", "line 2: the trace is cut off"},
 }
 
