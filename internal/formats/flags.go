@@ -19,7 +19,7 @@ func AddFlags(cmd *cobra.Command) *Input {
 	flags.Func("source-from", "without --source, name the host after the `file|folder`", in.setSourceFrom)
 	flags.Func("target", "the `address` that was traced, where a file does not say", in.setTarget)
 	flags.Func("time", "the `time` of measuring, as in 2026-01-05T10:00:00Z, where a file does not say", in.setTime)
-	flags.Func("encoding", "the `code-page` of files that are not Unicode, such as windows-1252", in.setEncoding)
+	flags.Func("encoding", "the `name` of the code page of files that are not Unicode, such as windows-1252", in.setEncoding)
 	flags.BoolVar(&in.Strict, "strict", false, "fail at the first bad record instead of leaving it out")
 	return in
 }

@@ -88,6 +88,22 @@ func (t *table) fitMatrix(header, row []string) (matrix, bool) {
 	return matrix{}, false
 }
 
+// startsNamelessMatrix reports whether first and the next rows are numbers
+// with zeros on the diagonal, which could pass for numbered hosts.
+func (t *table) startsNamelessMatrix(first []string) bool {
+	width := len(trimEmpty(first))
+	if width < 3 || !isNumber(first[0]) || !isDiagonal(first[0]) {
+		return false
+	}
+	rows := t.peekLines(3)
+	for i, row := range rows {
+		if cells := trimEmpty(t.delimiter.split(row)); len(cells) != width || !isDiagonal(cells[i]) {
+			return false
+		}
+	}
+	return len(rows) == 3
+}
+
 func (m matrix) checkHosts() error {
 	seen := make(map[string]bool, len(m.hosts))
 	for i, host := range m.hosts {

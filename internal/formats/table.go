@@ -57,6 +57,10 @@ func (f *file) readTable(first line) bool {
 			f.stop(refuse("the table has no column of RTTs; call it rtt_ms"))
 			return true
 		}
+		if t.startsNamelessMatrix(cells) {
+			f.stop(refuse("the matrix does not name its hosts; put their names in a first row"))
+			return true
+		}
 		if t.startsBarePairs() {
 			f.note(first.number, noticeNoHeader)
 			t.readPairs(pairColumns{source: 0, target: 1, rtt: 2, width: 3, unitMS: 1})
