@@ -146,11 +146,3 @@ func parseAddr(text string) (netip.Addr, bool) {
 	addr, err := netip.ParseAddr(text)
 	return measure.Canonical(addr), err == nil
 }
-
-// rtt returns n as milliseconds.
-func (n number) rtt() measure.RTT {
-	if !n.given {
-		return measure.RTT{}
-	}
-	return measure.Millis(n.value)
-}

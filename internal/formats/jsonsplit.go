@@ -33,7 +33,7 @@ func (o object) has(key string) bool {
 	return false
 }
 
-var errCutOff = errors.New("the JSON record is cut off")
+var errCutOff = errors.New("the JSON record is cut off or broken; the rest of its line is lost with it")
 
 // peekObject finds the end of the object that opens the window. Unlike a
 // json.Decoder it bounds the record, leaves a way on after a broken one, and

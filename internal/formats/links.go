@@ -71,7 +71,7 @@ func (f *file) readLinks() bool {
 		case len(cells) == 0 || isComment(l.text):
 		case isPromptAmongLinks(l.text) || f.kept == 0 && len(cells) != 3 && !isLink(cells): // or a title
 			f.note(l.number, noticeStray)
-		case f.kept == 0 && (linkColumns(cells) != nil || list.numbered && !isNumber(cells[0])):
+		case f.kept == 0 && (linkColumns(cells) != nil || list.numbered && !slices.ContainsFunc(cells, isNumber)):
 			f.note(l.number, noticeLinkHeader)
 		default:
 			if err := list.add(l.number, cells); err != nil {

@@ -35,6 +35,7 @@ var linkExamples = []example{
 	{"semicolons", "a;b;1,5\n;;\nb;c;2\n", twoLinks, ""},
 	{"title and prompts", "$ cat links\nLinks of the backbone in January\na b 1.5\nb c 2\nops@web-1:~$ exit\n", twoLinks, "passed over"},
 	{"header of numbered nodes", "FromNode ToNode\n1 2 1\n2 3 1\n3 4 1\n", "1-2/1ms 2-3/1ms 3-4/1ms", "header"},
+	{"one name among numbered nodes", "gw 1 1\n1 2 1\n2 3 1\n3 4 1\n", "gw-1/1ms 1-2/1ms 2-3/1ms 3-4/1ms", ""},
 	{"one node", "a b 1.5\nx\nb c 2\n", twoLinks, `line 2: "x" is not two nodes`},
 	{"no latency", "a b 1.5\na c\nb c 2\n", twoLinks, "line 2: the link has no latency"},
 	{"negative latency", "a b -1\n", "", "not between 0 and"},

@@ -33,9 +33,11 @@ type entry struct {
 	naming   Naming
 }
 
+func (e entry) isStdin() bool { return e.path == stdinPath && !e.inFolder }
+
 // label names e in messages.
 func (e entry) label() string {
-	if e.path == stdinPath {
+	if e.isStdin() {
 		return "standard input"
 	}
 	return cli.TerminalText(e.path)
@@ -46,7 +48,7 @@ var extensions = regexp.MustCompile(`(?i)(\.(txt|text|log|out|dat|json|jsonl|ndj
 
 // host returns the host id that e's path suggests.
 func (e entry) host() string {
-	if e.path == stdinPath {
+	if e.isStdin() {
 		return "stdin"
 	}
 	if e.naming != ByFolder {
@@ -137,7 +139,7 @@ func expand(path string) ([]entry, error) {
 
 // withContent passes read the bytes of e.
 func (e entry) withContent(stdin io.Reader, read func(io.Reader) error) error {
-	if e.path == stdinPath {
+	if e.isStdin() {
 		return read(stdin)
 	}
 	opened, err := e.open()
