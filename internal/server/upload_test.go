@@ -79,13 +79,13 @@ func TestUploadsEndAtTheStatedLimits(t *testing.T) {
 	t.Parallel()
 	s := start(t, tempFile(t))
 	post := func(body io.Reader) reply { return s.call("POST", "/v1/measurements", adminToken, body) }
-	longest := strings.Repeat(pingB+"\n", api.MaxUploadRecords)
-	largest := longest + strings.Repeat(" ", api.MaxUploadBytes-len(longest))
+	// The last record is bad, so that reaching it proves the length was allowed.
+	allButOne := strings.Repeat(`{"type":"trace","source":"a"}`, api.MaxUploadRecords-1)
+	wantProblem(t, post(strings.NewReader(allButOne+"{}")), 400, "record 10000")
+	wantProblem(t, post(strings.NewReader(allButOne+pingB+pingB)), 413, "10000 records")
 
-	wantProblem(t, post(strings.NewReader(longest+pingB)), 413, "10000 records")
+	largest := "{}" + strings.Repeat(" ", api.MaxUploadBytes-2)
+	wantProblem(t, post(strings.NewReader(largest)), 400, "record 1")
 	ofUnknownLength := io.MultiReader(strings.NewReader(largest), strings.NewReader(" "))
 	wantProblem(t, post(ofUnknownLength), 413, "16777216 bytes")
-	if got := post(strings.NewReader(largest)); !strings.Contains(got.body, `"stored":1}`) {
-		t.Errorf("at both limits: %s", got.body)
-	}
 }
