@@ -1,0 +1,2 @@
+// Package e2e holds the tests that run the real binaries together.
+package e2e
