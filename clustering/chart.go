@@ -91,7 +91,7 @@ func (c *chart) addInbound() {
 }
 
 func (c *chart) betweenHosts(a, b hostID) millis {
-	return c.access[a] + c.between(c.siteOf[a], c.siteOf[b]) + c.access[b]
+	return c.access[a] + c.bounds(c.siteOf[a], c.siteOf[b]).at(likely) + c.access[b]
 }
 
 // measured returns the RTT between two sites' gateways, if a probe spanned them.
@@ -99,15 +99,21 @@ func (c *chart) measured(i, j int32) millis {
 	return min(c.sketches[i].rttTo(c.firstSite+j), c.sketches[j].rttTo(c.firstSite+i))
 }
 
-// between estimates the RTT between two sites' gateways.
-func (c *chart) between(i, j int32) millis {
-	return c.bounds(i, j).at(1 - mix)
-}
-
 // bounds are the least and the most that an RTT can plausibly be.
 type bounds struct {
 	least, most millis
 }
+
+// Where between its bounds an RTT is taken to lie.
+const (
+	// likely is the estimate. Packets tend to pass close to the best witness.
+	likely = 0.85
+	// neutral decides merges. Hosts that are far from every witness have high
+	// upper bounds, and by those alone each would end as a cluster of its own.
+	neutral = 0.5
+	// hopeful decides whom to ping: those who may be near, not those known to be.
+	hopeful = 0.15
+)
 
 // at returns the RTT a share of the way from least to most.
 func (b bounds) at(share millis) millis {
@@ -117,7 +123,8 @@ func (b bounds) at(share millis) millis {
 	return b.least + share*(b.most-b.least)
 }
 
-// bounds applies the triangle inequality to every witness that two sites share.
+// bounds applies the triangle inequality to every witness that two sites share,
+// for the RTT between their gateways.
 func (c *chart) bounds(i, j int32) bounds {
 	if i == j {
 		return bounds{}
@@ -125,6 +132,8 @@ func (c *chart) bounds(i, j int32) bounds {
 	if rtt := c.measured(i, j); rtt < unknown {
 		return bounds{rtt, rtt}
 	}
+	// The longer way to a witness may be a detour, so not all of it counts.
+	const trust = 0.9
 	least, most := millis(0), unknown
 	a, b := c.sketches[i], c.sketches[j]
 	for len(a) > 0 && len(b) > 0 {
@@ -142,5 +151,3 @@ func (c *chart) bounds(i, j int32) bounds {
 	}
 	return bounds{min(least, most), most}
 }
-
-var trust, mix, hope, sharp millis = 0.8, 0.15, 0.15, 0

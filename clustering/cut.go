@@ -2,166 +2,142 @@ package clustering
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/minheap"
 )
 
-// A dendrogram records merges, children before parents. It is a forest if
-// nothing links some of the hosts.
-type dendrogram struct {
-	branches []branch
-}
-
-// A branch is one host, or the merge of two branches.
-type branch struct {
-	children [2]int32
-	host     hostID
-	size     int32
-	// sites counts the sites whose first host is in the branch.
-	sites int32
-	// height is the mean RTT between the two children, or theirs if more.
-	height millis
-	// diameter is the longest RTT in the branch, and total the sum over all pairs.
-	diameter millis
-	total    float64
-	// access is the sum of the hosts' access RTTs, and tallest the longest.
-	access  float64
-	tallest millis
-}
-
-func (d *dendrogram) joined(a, b int32, between span) branch {
-	x, y := d.branches[a], d.branches[b]
-	return branch{
-		children: [2]int32{a, b}, host: none, size: x.size + y.size, sites: x.sites + y.sites,
-		height:   max(between.mean, x.height, y.height),
-		diameter: max(between.longest, x.diameter, y.diameter),
-		total:    x.total + y.total + float64(between.mean)*float64(x.size)*float64(y.size),
-		access:   x.access + y.access, tallest: max(x.tallest, y.tallest),
-	}
-}
-
-// meanRTT returns the mean over all pairs of hosts.
-func (b branch) meanRTT() millis {
-	if b.size < 2 || b.height >= farApart {
-		return unknown
-	}
-	return millis(2 * b.total / float64(b.size) / float64(b.size-1))
-}
-
-func (d *dendrogram) roots() []int32 {
-	merged := make([]bool, len(d.branches))
-	for _, b := range d.branches {
-		if b.host == none {
-			merged[b.children[0]], merged[b.children[1]] = true, true
-		}
-	}
-	return slices.DeleteFunc(upTo(len(d.branches)), func(id int32) bool { return merged[id] })
-}
-
-// cut returns, by branch, whether it is a cluster at the grain asked for.
-func (d *dendrogram) cut(o Options) []bool {
-	isLeaf := make([]bool, len(d.branches))
+// tree cuts the leaves and builds the tiers above them.
+func (d *dendrogram) tree(o Options) *group {
+	roots := d.roots()
+	var leaves []int32
 	if o.Clusters == 0 && o.MaxSize == 0 && o.MaxRTT == 0 {
-		for _, id := range d.domains(d.roots(), func(id int32) bool { return d.branches[id].host != none }) {
-			isLeaf[id] = true
-		}
-		return isLeaf
+		leaves = d.domains(roots)
+	} else {
+		leaves = d.cut(roots, o)
 	}
-	maxRTT := millis(float64(o.MaxRTT) / float64(time.Millisecond))
-	var open minheap.Heap[int32]
-	leaves := 0
-	push := func(id int32) {
-		b := d.branches[id]
-		key := -float64(b.height)
-		if o.MaxSize > 0 && int(b.size) > o.MaxSize || o.MaxRTT > 0 && b.diameter > maxRTT {
-			key = math.Inf(-1)
-		}
-		if isLeaf[id], leaves = true, leaves+1; b.host == none {
-			open.Push(key, id)
-		}
+	isLeaf := make([]bool, len(d.branches))
+	for _, id := range leaves {
+		isLeaf[id] = true
 	}
-	for _, id := range d.roots() {
-		push(id)
-	}
-	for open.Len() > 0 {
-		key, id := open.Pop()
-		if leaves >= o.Clusters && !math.IsInf(key, -1) {
-			break
-		}
-		isLeaf[id], leaves = false, leaves-1
-		push(d.branches[id].children[0])
-		push(d.branches[id].children[1])
-	}
-	return isLeaf
-}
 
-// domains returns the branches at or below tops that stand out best, going no
-// deeper than those that are whole.
-func (d *dendrogram) domains(tops []int32, isWhole func(int32) bool) []int32 {
-	var sites, hosts float64
-	for _, id := range tops {
-		sites += float64(d.branches[id].sites)
-		hosts += float64(d.branches[id].size)
-	}
-	var chosen []int32
-	var choose func(id int32, above millis) float64
-	choose = func(id int32, above millis) float64 {
-		b, mark := d.branches[id], len(chosen)
-		own, below := 0.0, math.Inf(-1)
-		if b.size > 1 {
-			n := float64(max(1, b.sites))
-			own = float64(b.size) * math.Log(float64((above+0.001)/(b.height+0.001))) * math.Log(1+n) * math.Log(max(1, sites/n))
-		}
-		if !isWhole(id) {
-			below = choose(b.children[0], b.height) + choose(b.children[1], b.height)
-		}
-		if own < below {
-			return below
-		}
-		chosen = append(chosen[:mark], id)
-		return own
-	}
-	for _, id := range tops {
-		choose(id, d.branches[id].height)
-	}
-	return chosen
-}
-
-// tiers builds the tree above the leaves: each cluster's children are the
-// domains within it.
-func (d *dendrogram) tiers(isLeaf []bool) *group {
 	var build func(id int32) *group
-	within := func(tops []int32) (children []*group) {
-		for _, id := range d.domains(tops, func(id int32) bool { return isLeaf[id] }) {
-			children = append(children, build(id))
-		}
-		return children
-	}
 	build = func(id int32) *group {
 		g := &group{rtt: d.branches[id].meanRTT()}
 		if isLeaf[id] {
 			g.hosts = d.hostsOf(id)
-		} else {
-			g.children = within(d.branches[id].children[:])
+			return g
+		}
+		for _, child := range d.tierBelow(id, isLeaf) {
+			g.children = append(g.children, build(child))
 		}
 		return g
 	}
 	root := newGroup(nil)
-	for _, id := range d.roots() {
+	for _, id := range roots {
 		root.children = append(root.children, build(id))
 	}
 	return root
 }
 
-func (d *dendrogram) hostsOf(id int32) (hosts []hostID) {
-	for pending := []int32{id}; len(pending) > 0; pending = pending[1:] {
-		if b := d.branches[pending[0]]; b.host != none {
-			hosts = append(hosts, b.host)
-		} else {
-			pending = append(pending, b.children[:]...)
+// cut undoes merges, the highest first, until the grain asked for is reached.
+func (d *dendrogram) cut(roots []int32, o Options) (leaves []int32) {
+	maxRTT := millis(float64(o.MaxRTT) / float64(time.Millisecond))
+	var open minheap.Heap[int32]
+	var add func(id int32)
+	add = func(id int32) {
+		switch b := d.branches[id]; {
+		case b.host != none:
+			leaves = append(leaves, id)
+		case o.MaxSize > 0 && int(b.size) > o.MaxSize || o.MaxRTT > 0 && b.diameter > maxRTT:
+			add(b.children[0])
+			add(b.children[1])
+		default:
+			open.Push(-float64(b.height), id)
 		}
 	}
-	return hosts
+	for _, id := range roots {
+		add(id)
+	}
+	for open.Len() > 0 {
+		_, id := open.Pop()
+		if len(leaves)+open.Len()+1 >= o.Clusters {
+			leaves = append(leaves, id)
+		} else {
+			add(d.branches[id].children[0])
+			add(d.branches[id].children[1])
+		}
+	}
+	return leaves
+}
+
+const (
+	// A branch is uniform if its highest merge is less than uniformity times
+	// its lowest. Whatever splits it is noise.
+	uniformity = 1.5
+	// A cluster above the leaves must be tierContrast times as far from the
+	// next as it is wide.
+	tierContrast = 1.25
+)
+
+// domains returns the network's own domains: the branches that stand out best.
+func (d *dendrogram) domains(roots []int32) []int32 {
+	var highest millis
+	for _, id := range roots {
+		highest = max(highest, d.branches[id].height)
+	}
+	// Nothing links the roots, so they are at least well apart.
+	return d.standOut(roots, 2*highest, func(id int32, contrast float64) (float64, bool) {
+		b := d.branches[id]
+		if b.host != none {
+			return 0, false
+		}
+		return math.Log(contrast), b.height >= uniformity*b.floor
+	})
+}
+
+// tierBelow returns a branch's children in the tree: the groups of leaves that
+// stand out, and the leaves that are in no such group.
+func (d *dendrogram) tierBelow(id int32, isLeaf []bool) []int32 {
+	parent := d.branches[id]
+	return d.standOut(parent.children[:], parent.height, func(id int32, contrast float64) (float64, bool) {
+		if isLeaf[id] {
+			return 0, false
+		}
+		return math.Log(contrast / tierContrast), true
+	})
+}
+
+// standOut divides tops into the branches with the greatest total merit.
+//
+// Judge gives a branch's merit for each of its hosts, and says if it may be
+// divided. It is told the branch's contrast: how many times higher the next
+// merge is, which does not depend on the scale of the RTTs. One router and one
+// continent can both have a high contrast, so merit is weighted towards
+// branches that hold many sites, yet few of all there are.
+func (d *dendrogram) standOut(tops []int32, above millis, judge func(id int32, contrast float64) (merit float64, divisible bool)) []int32 {
+	const resolution = 0.001 // ms, since heights may be zero
+	var allSites float64
+	for _, id := range tops {
+		allSites += float64(d.branches[id].sites)
+	}
+	var chosen []int32
+	var choose func(id int32, above millis) float64
+	choose = func(id int32, above millis) float64 {
+		b, mark := d.branches[id], len(chosen)
+		merit, divisible := judge(id, float64((above+resolution)/(b.height+resolution)))
+		sites := float64(max(1, b.sites))
+		whole := merit * float64(b.size) * math.Log(1+sites) * math.Log(max(1, allSites/sites))
+		if divisible {
+			if parts := choose(b.children[0], b.height) + choose(b.children[1], b.height); parts > whole || merit < 0 {
+				return parts
+			}
+		}
+		chosen = append(chosen[:mark], id)
+		return whole
+	}
+	for _, id := range tops {
+		choose(id, above)
+	}
+	return chosen
 }

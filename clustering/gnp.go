@@ -43,7 +43,9 @@ const lacksLandmarks = "it has no RTT to a landmark"
 // returns the n endpoints with the most RTTs: on files, whatever is there.
 func (s *survey) measureLandmarks(ctx context.Context, n int) (endpoints, []int32, error) {
 	landmarks := s.firstLandmarks(candidates)
-	if len(s.options.Landmarks) == 0 && len(landmarks) > n {
+	if len(s.options.Landmarks) > 0 {
+		n = len(landmarks)
+	} else if len(landmarks) > n {
 		var hosts []hostID
 		for _, l := range landmarks {
 			hosts = append(hosts, l.host)

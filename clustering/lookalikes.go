@@ -13,6 +13,10 @@ import (
 // Neighbours far from every witness look far from each other by way of any. They
 // can be found only because they are equally far.
 func lookalikes(sketches []sketch, chosen []int32, witnesses int, wanted func(i int32) int, skip func(i, other int32) bool) []shortlist {
+	const (
+		compared = 24 // witnesses, the nearest
+		reach    = 4  // places on either side, in a witness's ranking
+	)
 	nearest := make([]shortlist, len(sketches))
 	parallel.For(len(sketches), func(i int) { nearest[i] = sketches[i].nearest(compared) })
 	rankings := make([][]sighting, witnesses)
@@ -59,5 +63,3 @@ func byRTT(a, b sighting) int {
 	}
 	return cmp.Compare(a.witness, b.witness)
 }
-
-var compared, reach = 24, 4

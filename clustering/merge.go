@@ -10,7 +10,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
-var (
+const (
 	// linksPerBranch is the number of neighbours that a branch may merge with.
 	linksPerBranch = 6
 	// The RTT between two branches is the mean over up to maxPairs pairs, from
@@ -36,11 +36,6 @@ type merger struct {
 type link struct {
 	a, b int32
 	span
-}
-
-// A span is the mean and the longest RTT between the hosts of two branches.
-type span struct {
-	mean, longest millis
 }
 
 // merge joins hosts, the nearest first, until nothing links what is left.
@@ -83,7 +78,7 @@ func (m *merger) plant() (chains [][2]int32) {
 			continue
 		}
 		for n, h := range m.byAccess(int32(i)) {
-			b := branch{children: [2]int32{none, none}, host: h, size: 1, access: float64(m.access[h]), tallest: m.access[h]}
+			b := branch{children: [2]int32{none, none}, host: h, size: 1, floor: unknown, access: float64(m.access[h]), tallest: m.access[h]}
 			id := m.add(b, []hostID{h})
 			if n == 0 {
 				m.branches[id].sites = 1
@@ -146,7 +141,7 @@ func (m *merger) offer(pairs [][2]int32) {
 	}
 	parallel.For(len(links), func(i int) { links[i].span = m.spanOf(links[i].a, links[i].b) })
 	for _, l := range links {
-		m.links.Push(float64(l.mean), l)
+		m.links.Push(float64(l.gap), l)
 	}
 }
 
@@ -178,7 +173,7 @@ func (m *merger) mergeNearest(joins int) {
 			m.join(l)
 		} else if fresh, ok := m.relink(l.a, l.b); ok {
 			fresh.span = m.spanOf(fresh.a, fresh.b)
-			m.links.Push(float64(fresh.mean), fresh)
+			m.links.Push(float64(fresh.gap), fresh)
 		}
 	}
 }
@@ -197,20 +192,20 @@ func (m *merger) spanOf(a, b int32) span {
 	if len(many) < len(few) {
 		many, few = few, many
 	}
-	var sum, longest, known millis
+	var sum span
+	var known millis
 	for turn := range min(len(few), maxPairs/len(many)) {
 		for i, h := range many {
-			if rtt := m.between(m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]); rtt < unknown {
-				sum, longest, known = sum+rtt, max(longest, rtt), known+1
+			if b := m.bounds(m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]); b.most < unknown {
+				sum = span{sum.gap + b.at(neutral), sum.mean + b.at(likely), max(sum.longest, b.at(likely))}
+				known++
 			}
 		}
 	}
 	if known == 0 {
-		return span{farApart, farApart}
+		return span{farApart, farApart, farApart}
 	}
 	x, y := m.branches[a], m.branches[b]
 	access := millis(x.access/float64(x.size) + y.access/float64(y.size))
-	return span{mean: access + sum/known, longest: x.tallest + longest + y.tallest}
+	return span{gap: access + sum.gap/known, mean: access + sum.mean/known, longest: x.tallest + sum.longest + y.tallest}
 }
-
-const farApart = 10000

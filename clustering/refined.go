@@ -16,6 +16,17 @@ func (s *survey) refined(ctx context.Context) (outcome, error) {
 	if err := s.explore(ctx); err != nil {
 		return outcome{}, err
 	}
+	o := outcome{lack: "only its own private network answered, and no other host shares that"}
+	if s.options.MaxRTT == 0 && s.rttsAreBlind() {
+		counted := s.inHops()
+		d, err := counted.merge(ctx, counted.chart())
+		if err != nil {
+			return outcome{}, err
+		}
+		o.root, o.estimate = d.tree(s.options), s.lazyEstimate()
+		o.root.forgetRTTs()
+		return o, nil
+	}
 	c, err := s.verify(ctx)
 	if err != nil {
 		return outcome{}, err
@@ -24,8 +35,8 @@ func (s *survey) refined(ctx context.Context) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
-	const lack = "only its own private network answered, which no other host shares"
-	return outcome{root: d.tiers(d.cut(s.options)), lack: lack, estimate: c.betweenHosts}, nil
+	o.root, o.estimate = d.tree(s.options), c.betweenHosts
+	return o, nil
 }
 
 // explore runs TR-Clustering's rounds for the traces that they aim at the

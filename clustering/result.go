@@ -120,11 +120,14 @@ func (s *survey) result(o outcome) *Result {
 
 func (m member) whyUnplaced(lack string) string {
 	answered := func(sd sounding) bool { return sd.rtt < unknown || len(sd.steps) > 0 }
+	timed := func(sd sounding) bool { return sd.rtt < unknown || len(sd.steps) > 0 && sd.steps[0].rtt < unknown }
 	switch {
 	case len(m.soundings) == 0:
 		return "it has no measurements"
 	case !slices.ContainsFunc(m.soundings, answered):
 		return "nothing answered its probes"
+	case !slices.ContainsFunc(m.soundings, timed):
+		return "its replies have no RTTs"
 	default:
 		return lack
 	}

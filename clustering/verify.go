@@ -10,13 +10,14 @@ import (
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-var (
+const (
 	// sampledRounds aim at ever larger samples of the sites, and fullRounds at all.
 	sampledRounds, fullRounds = 2, 5
 	// pingsPerRound is a lone host's share. A site with more hosts sends up to
 	// maxPooling times as many, from whichever hosts have sent the least.
 	pingsPerRound, maxPooling = 8, 3
-	directoryDepth            = 8
+	// directoryDepth is the number of sites that are listed for each witness.
+	directoryDepth = 8
 )
 
 // verify spends pings where they improve the estimates most, and returns the
@@ -100,7 +101,7 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 		}
 		near := shortlist(sketch(append(candidates[i], alike[i]...)).tidy())
 		for n, other := range near {
-			near[n].rtt = c.bounds(int32(i), other.witness).at(hope)
+			near[n].rtt = c.bounds(int32(i), other.witness).at(hopeful)
 		}
 		slices.SortStableFunc(near, func(a, b sighting) int { return cmp.Compare(a.rtt, b.rtt) })
 		// A site that shares no witness with any other must start somewhere.

@@ -1,0 +1,145 @@
+package clustering_test
+
+import (
+	"context"
+	"iter"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/netsim"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+func check(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+// trace reads hops such as "192.0.2.1=0.5 * 203.0.113.9=12". The last is the
+// target. A hop without "=" has no RTT.
+func trace(source, hops string) measure.Trace {
+	t := measure.Trace{Origin: measure.Origin{Source: source}, Reached: true}
+	for i, field := range strings.Fields(hops) {
+		hop := measure.Hop{TTL: i + 1}
+		if addr, rtt, _ := strings.Cut(field, "="); addr != "*" {
+			t.Target = netip.MustParseAddr(addr)
+			hop.Replies = []measure.Reply{{Addr: t.Target}}
+			if ms, err := strconv.ParseFloat(rtt, 64); err == nil {
+				hop.Replies[0].RTT = measure.Millis(ms)
+			}
+		}
+		t.Hops = append(t.Hops, hop)
+	}
+	return t
+}
+
+func ping(source, target string, ms float64) measure.Ping {
+	return measure.Ping{Origin: measure.Origin{Source: source}, TargetHost: target, MinRTT: measure.Millis(ms)}
+}
+
+// onFiles clusters measurements with no prober.
+func onFiles(tb testing.TB, options clustering.Options, measurements ...measure.Measurement) *clustering.Result {
+	tb.Helper()
+	evidence := clustering.NewEvidence()
+	for _, m := range measurements {
+		check(tb, evidence.Add(m))
+	}
+	result, err := clustering.Run(tb.Context(), evidence, options, nil)
+	check(tb, err)
+	return result
+}
+
+// onNetwork clusters a live fleet, and returns what it measured too.
+func onNetwork(tb testing.TB, options clustering.Options, network *netsim.Network) (*clustering.Result, []measure.Measurement) {
+	tb.Helper()
+	evidence, err := network.Evidence()
+	check(tb, err)
+	var measured []measure.Measurement
+	prober := func(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+		return network.Probe(ctx, round, func(m measure.Measurement) error {
+			measured = append(measured, m)
+			return record(m)
+		})
+	}
+	result, err := clustering.Run(tb.Context(), evidence, options, prober)
+	check(tb, err)
+	return result, measured
+}
+
+// A fleet is a simulated network whose stub domains are known.
+type fleet struct {
+	*netsim.Network
+	placements []netsim.Placement
+}
+
+// twelveStubs is small enough for quick tests.
+var twelveStubs = netsim.TransitStub{Transits: 2, TransitRouters: 3, Stubs: 2, StubRouters: 5, Scale: 1}
+
+func newFleet(tb testing.TB, shape netsim.TransitStub, hosts int, config netsim.Config) fleet {
+	tb.Helper()
+	topology := shape.Generate(config.Seed)
+	placements := topology.Place(hosts, 0, config.Seed)
+	for i := range placements {
+		placements[i].AccessMS *= shape.Scale
+	}
+	network, err := netsim.New(topology, placements, config)
+	check(tb, err)
+	return fleet{network, placements}
+}
+
+func awkward(seed uint64) netsim.Config { return netsim.Config{Noise: netsim.Internet(), Seed: seed} }
+
+func (f fleet) stubs() [][]string {
+	byStub := map[string][]string{}
+	for _, p := range f.placements {
+		stub, _, _ := strings.Cut(p.Router, ".")
+		byStub[stub] = append(byStub[stub], p.Host)
+	}
+	var stubs [][]string
+	for _, hosts := range byStub {
+		stubs = append(stubs, hosts)
+	}
+	slices.SortFunc(stubs, slices.Compare)
+	return stubs
+}
+
+func leaves(result *clustering.Result) [][]string {
+	var members [][]string
+	for _, c := range result.Clusters {
+		if len(c.Hosts) > 0 {
+			members = append(members, c.Hosts)
+		}
+	}
+	slices.SortFunc(members, slices.Compare)
+	return members
+}
+
+// wantLeaves takes each cluster as host ids with blanks between them.
+func wantLeaves(t *testing.T, result *clustering.Result, clusters ...string) {
+	t.Helper()
+	var want [][]string
+	for _, hosts := range clusters {
+		want = append(want, strings.Fields(hosts))
+	}
+	if got := leaves(result); !reflect.DeepEqual(got, want) {
+		t.Errorf("the clusters are %v, want %v; unplaced: %v", got, want, result.Unplaced)
+	}
+}
+
+func rttBetween(t *testing.T, result *clustering.Result, a, b string) float64 {
+	t.Helper()
+	estimate, err := result.RTT(a, b)
+	check(t, err)
+	ms, known := estimate.RTT.Millis()
+	if !known {
+		t.Fatalf("no RTT between %s and %s", a, b)
+	}
+	return ms
+}
