@@ -1,10 +1,6 @@
 package clustering
 
-import (
-	"slices"
-
-	"github.com/tracecluster/tracecluster/internal/parallel"
-)
+import "github.com/tracecluster/tracecluster/internal/parallel"
 
 // A chart estimates the RTT between any two hosts, from the witnesses that
 // their sites share. Witnesses are routers, by routerID, and then sites.
@@ -35,63 +31,74 @@ func (s *survey) chart() *chart {
 		c.layout = s.findSites(everything, func(r routerID) bool { return !many[r] && !doubted[r] })
 	}
 
-	c.sketches = make([]sketch, len(c.sites))
-	parallel.ForWith(len(c.sites), func() *sketch { return new(sketch) }, func(scratch *sketch, i int) {
-		*scratch = s.sightings((*scratch)[:0], c, int32(i), many)
-		c.sketches[i] = slices.Clone(scratch.tidy())
+	inbound := s.inbound(c)
+	c.sketches = sketchAll(len(c.sites), c.witnesses(), func(k *sketcher, i int32) {
+		k.see(c.firstSite+i, 0)
+		for _, h := range c.sites[i].hosts {
+			s.showSightings(k, c, h, many)
+		}
+		for _, seen := range inbound[i] {
+			k.see(seen.witness, seen.rtt)
+		}
 	})
-	c.addInbound()
 	return c
 }
 
 func (c *chart) witnesses() int { return int(c.firstSite) + len(c.sites) }
 
-// sightings appends what the hosts of site i have seen, but for the routers
-// that are many machines.
-func (s *survey) sightings(all sketch, c *chart, i int32, many []bool) sketch {
-	all = append(all, sighting{c.firstSite + i, 0})
-	for _, h := range c.sites[i].hosts {
-		see := func(router routerID, rtt millis) {
-			if router = s.routers.find(router); rtt < unknown && !many[router] {
-				all = append(all, sighting{router, max(0, rtt-c.access[h])})
-			}
-		}
-		for _, sd := range s.hosts[h].soundings {
-			for _, st := range sd.steps {
-				if c.sites[i].gateway == none || st.rtt >= c.access[h] {
-					see(st.at, st.rtt)
-				}
-			}
-			if sd.end != none {
-				see(sd.end, sd.rtt)
-			} else if sd.peer != none && sd.rtt < unknown {
-				all = append(all, sighting{c.firstSite + c.siteOf[sd.peer], max(0, sd.rtt-c.access[h]-c.access[sd.peer])})
-			}
+// showSightings shows k what a host has seen from its gateway on, but for the
+// routers that are many machines.
+func (s *survey) showSightings(k *sketcher, c *chart, h hostID, many []bool) {
+	see := func(router routerID, rtt millis) {
+		if router = s.routers.find(router); rtt >= c.access[h] && !many[router] {
+			k.see(router, rtt-c.access[h])
 		}
 	}
-	return all
+	for i := range s.hosts[h].soundings {
+		sd := &s.hosts[h].soundings[i]
+		for _, st := range sd.steps {
+			see(st.at, st.rtt)
+		}
+		if sd.end != none {
+			see(sd.end, sd.rtt)
+		} else if sd.peer != none {
+			k.see(c.firstSite+c.siteOf[sd.peer], c.betweenGateways(h, sd))
+		}
+	}
 }
 
-// addInbound gives each site the RTTs that others have measured to it.
-func (c *chart) addInbound() {
+// betweenGateways takes both access links off an RTT to a peer.
+func (c *chart) betweenGateways(h hostID, sd *sounding) millis {
+	return max(0, sd.rtt-c.access[h]-c.access[sd.peer])
+}
+
+// inbound returns, for each site, the RTTs that other sites have measured to it.
+func (s *survey) inbound(c *chart) []sketch {
 	inbound := make([]sketch, len(c.sites))
-	for i, own := range c.sketches {
-		for _, seen := range own {
-			if other := seen.witness - c.firstSite; other >= 0 && int(other) != i {
-				inbound[other] = append(inbound[other], sighting{c.firstSite + int32(i), seen.rtt})
+	for h := range hostID(len(s.hosts)) {
+		for i := range s.hosts[h].soundings {
+			if sd := &s.hosts[h].soundings[i]; sd.peer != none && sd.rtt < unknown {
+				to := c.siteOf[sd.peer]
+				inbound[to] = append(inbound[to], sighting{c.firstSite + c.siteOf[h], c.betweenGateways(h, sd)})
 			}
 		}
 	}
-	parallel.For(len(c.sites), func(i int) {
+	parallel.For(len(inbound), func(i int) {
 		if len(inbound[i]) > maxInbound {
 			inbound[i] = sketch(inbound[i].nearest(maxInbound))
 		}
-		c.sketches[i] = slices.Concat(c.sketches[i], inbound[i]).tidy()
 	})
+	return inbound
 }
 
 func (c *chart) betweenHosts(a, b hostID) millis {
 	return c.access[a] + c.bounds(c.siteOf[a], c.siteOf[b]).at(likely) + c.access[b]
+}
+
+// hasPeers reports whether a probe has spanned a site and any other.
+func (c *chart) hasPeers(i int32) bool {
+	own := c.sketches[i] // ends with the sites, itself among them
+	return len(own) > 1 && own[len(own)-2].witness >= c.firstSite
 }
 
 // measured returns the RTT between two sites' gateways, if a probe spanned them.
@@ -108,8 +115,9 @@ type bounds struct {
 const (
 	// likely is the estimate. Packets tend to pass close to the best witness.
 	likely = 0.85
-	// neutral decides merges. Hosts that are far from every witness have high
-	// upper bounds, and by those alone each would end as a cluster of its own.
+	// neutral decides the merges of sites without peers, as in most trace files.
+	// Those far from every witness have high upper bounds, and by these alone
+	// each would end as a cluster of its own.
 	neutral = 0.5
 	// hopeful decides whom to ping: those who may be near, not those known to be.
 	hopeful = 0.15
@@ -138,15 +146,15 @@ func (c *chart) bounds(i, j int32) bounds {
 	a, b := c.sketches[i], c.sketches[j]
 	for len(a) > 0 && len(b) > 0 {
 		x, y := a[0], b[0]
-		if x.witness <= y.witness {
+		switch {
+		case x.witness < y.witness:
 			a = a[1:]
-		}
-		if y.witness <= x.witness {
+		case x.witness > y.witness:
 			b = b[1:]
-		}
-		if x.witness == y.witness {
+		default:
 			most = min(most, x.rtt+y.rtt)
-			least = max(least, trust*max(x.rtt, y.rtt)-min(x.rtt, y.rtt))
+			least = max(least, trust*x.rtt-y.rtt, trust*y.rtt-x.rtt)
+			a, b = a[1:], b[1:]
 		}
 	}
 	return bounds{min(least, most), most}

@@ -110,14 +110,12 @@ func (m *merger) neighbours() (pairs [][2]int32, linked int) {
 			parts[i] = append(parts[i], b.host)
 		}
 	}
-	sketches := make([]sketch, len(parts))
-	parallel.For(len(parts), func(i int) {
+	sketches := sketchAll(len(parts), m.witnesses(), func(k *sketcher, i int32) {
 		for _, h := range parts[i] {
 			for _, seen := range m.sketches[m.siteOf[h]] {
-				sketches[i] = append(sketches[i], sighting{seen.witness, seen.rtt + m.access[h]})
+				k.see(seen.witness, seen.rtt+m.access[h])
 			}
 		}
-		sketches[i] = sketches[i].tidy()
 	})
 	lists := newDirectory(sketches, upTo(len(sketches)), m.witnesses(), linksPerBranch+1).
 		neighbours(sketches, func(int32) int { return linksPerBranch }, nil)
@@ -196,10 +194,16 @@ func (m *merger) spanOf(a, b int32) span {
 	var known millis
 	for turn := range min(len(few), maxPairs/len(many)) {
 		for i, h := range many {
-			if b := m.bounds(m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]); b.most < unknown {
-				sum = span{sum.gap + b.at(neutral), sum.mean + b.at(likely), max(sum.longest, b.at(likely))}
-				known++
+			from, to := m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]
+			b := m.bounds(from, to)
+			if b.most == unknown {
+				continue
 			}
+			rtt, gap := b.at(likely), b.at(neutral)
+			if m.hasPeers(from) && m.hasPeers(to) {
+				gap = rtt
+			}
+			sum, known = span{sum.gap + gap, sum.mean + rtt, max(sum.longest, rtt)}, known+1
 		}
 	}
 	if known == 0 {

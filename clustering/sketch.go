@@ -28,11 +28,52 @@ func (s sketch) tidy() sketch {
 	return slices.CompactFunc(s, func(a, b sighting) bool { return a.witness == b.witness })
 }
 
+// rttTo searches by hand: slices.BinarySearchFunc takes three times as long,
+// and this is the innermost loop of the package.
 func (s sketch) rttTo(witness int32) millis {
-	if i, ok := slices.BinarySearchFunc(s, witness, func(seen sighting, w int32) int { return int(seen.witness - w) }); ok {
-		return s[i].rtt
+	for len(s) > 0 {
+		switch middle := len(s) / 2; {
+		case s[middle].witness < witness:
+			s = s[middle+1:]
+		case s[middle].witness > witness:
+			s = s[:middle]
+		default:
+			return s[middle].rtt
+		}
 	}
 	return unknown
+}
+
+// A sketcher does the work of tidy without sorting the repeats, which far
+// outnumber the witnesses when many hosts' sightings are pooled.
+type sketcher struct {
+	least []millis // by witness
+	seen  []int32
+}
+
+// sketchAll returns n sketches. Draw shows the sketcher the sightings of one.
+func sketchAll(n, witnesses int, draw func(k *sketcher, i int32)) []sketch {
+	sketches := make([]sketch, n)
+	blank := func() *sketcher { return &sketcher{least: slices.Repeat([]millis{unknown}, witnesses)} }
+	parallel.ForWith(n, blank, func(k *sketcher, i int) {
+		draw(k, int32(i))
+		slices.Sort(k.seen)
+		sketches[i] = make(sketch, len(k.seen))
+		for j, witness := range k.seen {
+			sketches[i][j], k.least[witness] = sighting{witness, k.least[witness]}, unknown
+		}
+		k.seen = k.seen[:0]
+	})
+	return sketches
+}
+
+func (k *sketcher) see(witness int32, rtt millis) {
+	if least := &k.least[witness]; rtt < *least {
+		if *least == unknown {
+			k.seen = append(k.seen, witness)
+		}
+		*least = rtt
+	}
 }
 
 func (s sketch) nearest(n int) shortlist {
@@ -72,57 +113,4 @@ func (l *shortlist) offer(witness int32, rtt millis) {
 		(*l)[i] = (*l)[i-1]
 	}
 	(*l)[i] = sighting{witness, rtt}
-}
-
-// A directory lists, for each witness, the few sketches that are nearest to it.
-// Close neighbours are close to one witness, so it finds them without looking
-// at every pair.
-type directory []shortlist
-
-// newDirectory lists the chosen sketches, up to depth for each witness.
-func newDirectory(sketches []sketch, chosen []int32, witnesses, depth int) directory {
-	counts := make([]int32, witnesses)
-	total := 0
-	for _, i := range chosen {
-		for _, seen := range sketches[i] {
-			if int(counts[seen.witness]) < depth {
-				counts[seen.witness]++
-				total++
-			}
-		}
-	}
-	d, room := make(directory, witnesses), make(shortlist, total)
-	for witness, n := range counts {
-		d[witness], room = room[:0:n], room[n:]
-	}
-	for _, i := range chosen {
-		for _, seen := range sketches[i] {
-			d[seen.witness].offer(i, seen.rtt)
-		}
-	}
-	return d
-}
-
-// neighbours returns, for each sketch i, up to wanted(i) others in the
-// directory, by the shortest way through a witness. It passes over the pairs
-// that skip, if it is not nil, returns true for.
-func (d directory) neighbours(sketches []sketch, wanted func(i int32) int, skip func(i, other int32) bool) []shortlist {
-	lists := make([]shortlist, len(sketches))
-	parallel.For(len(sketches), func(n int) {
-		i := int32(n)
-		near := newShortlist(wanted(i))
-		for _, seen := range sketches[i] {
-			for _, other := range d[seen.witness] {
-				through := seen.rtt + other.rtt
-				if !near.admits(through) {
-					break
-				}
-				if other.witness != i && (skip == nil || !skip(i, other.witness)) {
-					near.offer(other.witness, through)
-				}
-			}
-		}
-		lists[i] = near
-	})
-	return lists
 }

@@ -86,7 +86,7 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	}
 	targets = head(targets, sampleSize(len(targets), round))
 
-	measured := func(i, j int32) bool { return c.measured(i, j) < unknown }
+	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
 	candidates := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
 		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
 	alike := lookalikes(c.sketches, targets, c.witnesses(), func(i int32) int { return 2 * room[i] }, measured)
