@@ -13,6 +13,9 @@ import (
 // Every fit minimises the squared relative error by the downhill simplex.
 type GNP struct {
 	landmarks [][]float64
+	// floorMS is a hundredth of the longest RTT between landmarks. Relative to
+	// anything shorter, one error would outweigh all others and stall the simplex.
+	floorMS float64
 }
 
 // NewGNP places the landmarks by the samples between them.
@@ -21,19 +24,21 @@ type GNP struct {
 // fits one landmark at a time, in sweeps, and keeps the best of three starts.
 func NewGNP(landmarks, dimensions int, samples []Sample, seed uint64) *GNP {
 	const starts, sweeps = 3, 15
-	rows := slices.Repeat([][]float64{nil}, landmarks)
+	rows := make([][]float64, landmarks)
 	for i := range rows {
 		rows[i] = slices.Repeat([]float64{math.NaN()}, landmarks)
 	}
 	widest := floorMS
 	for _, s := range samples {
-		rows[s.A][s.B], rows[s.B][s.A], widest = s.RTTMS, s.RTTMS, max(widest, s.RTTMS)
+		if s.A != s.B {
+			rows[s.A][s.B], rows[s.B][s.A], widest = s.RTTMS, s.RTTMS, max(widest, s.RTTMS)
+		}
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	var best *GNP
 	var leastError float64
 	for range starts {
-		g := scattered(landmarks, dimensions, widest/2, random)
+		g := scattered(landmarks, dimensions, widest, random)
 		for range sweeps {
 			for i, row := range rows {
 				g.landmarks[i] = g.fit(g.landmarks[i], row)
@@ -51,10 +56,10 @@ func NewGNP(landmarks, dimensions int, samples []Sample, seed uint64) *GNP {
 }
 
 func scattered(landmarks, dimensions int, widthMS float64, random *rand.Rand) *GNP {
-	g := &GNP{landmarks: make([][]float64, landmarks)}
+	g := &GNP{landmarks: make([][]float64, landmarks), floorMS: widthMS / 100}
 	for i := range g.landmarks {
 		for range dimensions {
-			g.landmarks[i] = append(g.landmarks[i], widthMS*random.Float64())
+			g.landmarks[i] = append(g.landmarks[i], widthMS/2*random.Float64())
 		}
 	}
 	return g
@@ -76,7 +81,7 @@ func (g *GNP) fit(start, rttsMS []float64) []float64 {
 		FuncEvaluations: 100 * len(start),
 		Converger:       &optimize.FunctionConverge{Absolute: 1e-7, Relative: 1e-5, Iterations: 10 * len(start)},
 	}
-	result, err := optimize.Minimize(problem, start, settings, &optimize.NelderMead{SimplexSize: max(nearest, floorMS)})
+	result, err := optimize.Minimize(problem, start, settings, &optimize.NelderMead{SimplexSize: max(nearest, g.floorMS)})
 	if err != nil {
 		// Only an RTT that is not finite makes the simplex fail.
 		return slices.Clone(start)
@@ -88,7 +93,7 @@ func (g *GNP) squaredError(x, rttsMS []float64) float64 {
 	sum := 0.0
 	for i, rtt := range rttsMS {
 		if !math.IsNaN(rtt) {
-			relative := (euclidean(x, g.landmarks[i]) - rtt) / max(rtt, floorMS)
+			relative := (euclidean(x, g.landmarks[i]) - rtt) / max(rtt, g.floorMS)
 			sum += relative * relative
 		}
 	}
