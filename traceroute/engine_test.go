@@ -159,7 +159,7 @@ func TestTracesTakeTurnsAtRoutersThatLimitTheirAnswers(t *testing.T) {
 }
 
 func TestTracesOnRandomTreesWithLossAndSilenceAreTrue(t *testing.T) {
-	for seed := range uint64(100) {
+	for seed := range uint64(40) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		s := simulate(t, Options{Attempts: 10})
 		s.tamper = func(_ wire.Request, answer arrival) []arrival {

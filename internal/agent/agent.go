@@ -122,7 +122,7 @@ func (a *agent) work(ctx context.Context) error {
 			continue
 		}
 		pause := pauses.next()
-		a.log.Warn("the server is not to be had", "cause", err, "retry_in", pause.Round(time.Millisecond), "spooled", a.spool.len())
+		a.log.Warn("calling the server failed", "cause", err, "retry_in", pause.Round(time.Millisecond), "spooled", a.spool.len())
 		sleep(ctx, pause)
 	}
 }

@@ -41,6 +41,9 @@ func isBroadcast(target netip.Addr) bool {
 	if bits == 0xffffffff {
 		return true
 	}
+	if bits&3 != 3 {
+		return false // and the interfaces, of which there may be thousands, need no listing
+	}
 	// Should this fail, the kernel still refuses: no socket here may broadcast.
 	addrs, _ := net.InterfaceAddrs()
 	for _, addr := range addrs {
