@@ -206,6 +206,8 @@ func TestKillsAndCutsLoseNoSpooledResultAndDuplicateNone(t *testing.T) {
 		interrupted += min(1, note())
 	}
 
+	stuff(t, spool, random, 10) // once these are gone, the agent is up and heeds signals
+	note()
 	agent := server.agent(near, stateDir)
 	await(t, "an empty spool", func() bool { return note() == 0 })
 	if err := errors.Join(agent.Process.Signal(syscall.SIGTERM), agent.Wait()); err != nil {
