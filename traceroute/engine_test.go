@@ -88,6 +88,18 @@ func TestDuplicatesAndAnswersAboutOtherTargetsAreIgnored(t *testing.T) {
 	}
 }
 
+func TestSlowHopIsRetriedButGivesOnlyTheRepliesAskedFor(t *testing.T) {
+	s := simulate(t, Options{})
+	s.tamper = func(_ wire.Request, answer arrival) []arrival {
+		answer.at = s.now.Add(400 * time.Millisecond)
+		return []arrival{answer}
+	}
+	trace, _ := s.follow("abcdZ")
+	if replies := trace.Hops[0].Replies; len(replies) != 1 || replies[0].RTT != measure.Millis(400) {
+		t.Errorf("the first hop has %v", replies)
+	}
+}
+
 func TestHopsKeepTheirOwnRTTsAndLabels(t *testing.T) {
 	s := simulate(t, Options{})
 	s.tamper = func(request wire.Request, answer arrival) []arrival {

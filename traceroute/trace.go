@@ -90,6 +90,9 @@ func (t *trace) answered(ttl int, event wire.Event, rtt time.Duration, now time.
 		}
 		h.replies, h.inferred = nil, false
 	}
+	if len(h.replies) >= t.options.Queries && h.addr() == event.From {
+		return // a retry that proved needless
+	}
 	reply := measure.Reply{Addr: event.From, RTT: measure.RTTOf(rtt), MPLS: event.MPLS}
 	switch event.Type {
 	case wire.EchoReply:
