@@ -12,11 +12,11 @@ import (
 	"github.com/tracecluster/tracecluster/internal/testenv"
 )
 
-// awkward places hosts on the topology of each seed, with the Internet's noise.
-func awkward(hosts int, topology func(seed uint64) *netsim.Topology) Networks {
+// placed puts hosts on the topology of each seed.
+func placed(hosts int, noise netsim.Noise, topology func(seed uint64) *netsim.Topology) Networks {
 	return func(seed uint64) (*netsim.Network, error) {
 		t := topology(seed)
-		return netsim.New(t, t.Place(hosts, 0, seed), netsim.Config{Noise: netsim.Internet(), Seed: seed})
+		return netsim.New(t, t.Place(hosts, 0, seed), netsim.Config{Noise: noise, Seed: seed})
 	}
 }
 
@@ -53,7 +53,7 @@ func TestRefinedIsNearlyAsGoodAsMeasuringEveryPair(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := Comparison{Algorithms: []clustering.Algorithm{clustering.TRRefined, Reference}, Clusters: []int{hosts / 30, hosts / 10}, Seed: 1, Seeds: 2}
-			for pair := range slices.Chunk(compare(t, c, awkward(hosts, topology(t))), 2) {
+			for pair := range slices.Chunk(compare(t, c, placed(hosts, netsim.Internet(), topology(t))), 2) {
 				ours, reference := pair[0], pair[1]
 				if ours.FCR > reference.FCR+0.05 || ours.IntraMS > 1.2*reference.IntraMS || ours.MostProbes > 64 || ours.Clusters != reference.Clusters {
 					t.Errorf("got %+v\nbeside %+v", ours, reference)
@@ -65,7 +65,7 @@ func TestRefinedIsNearlyAsGoodAsMeasuringEveryPair(t *testing.T) {
 
 func TestEveryBaselineWorksAndNoneBeatsRefined(t *testing.T) {
 	shape := netsim.TransitStub{Transits: 2, TransitRouters: 3, Stubs: 2, StubRouters: 5, Scale: 1}
-	networks := awkward(120, shape.Generate)
+	networks := placed(120, netsim.Internet(), shape.Generate)
 	scores := compare(t, Comparison{Clusters: []int{12}, Seed: 1, Seeds: 1}, networks)
 	unclustered := compare(t, Comparison{Algorithms: []clustering.Algorithm{Reference}, Clusters: []int{1}, Seed: 1, Seeds: 1}, networks)[0]
 	if len(scores) != len(Algorithms()) {
@@ -82,7 +82,7 @@ func TestEveryBaselineWorksAndNoneBeatsRefined(t *testing.T) {
 }
 
 func TestTheYardsticksRefuseWhatTheyCannotDo(t *testing.T) {
-	network, err := awkward(maxMatrixHosts+1, netsim.DefaultTransitStub().Generate)(1)
+	network, err := placed(maxMatrixHosts+1, netsim.Internet(), netsim.DefaultTransitStub().Generate)(1)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -108,7 +109,7 @@ func locate(r *http.Request, said api.Presence) (storage.Location, error) {
 	if err := (measure.Trace{Origin: measure.Origin{Source: "agent", Network: at.Network}}).Validate(); err != nil {
 		return at, problem(http.StatusBadRequest, "%v", err)
 	}
-	if peer, err := netip.ParseAddrPort(r.RemoteAddr); err == nil && peer.Addr().IsGlobalUnicast() && !peer.Addr().IsPrivate() {
+	if peer, err := netip.ParseAddrPort(r.RemoteAddr); err == nil && addrscope.IsPublic(peer.Addr()) {
 		at.PublicAddr = measure.Canonical(peer.Addr())
 	}
 	return at, nil
