@@ -75,6 +75,9 @@ const (
 	// A branch is uniform if its highest merge is less than uniformity times
 	// its lowest. Whatever splits it is noise.
 	uniformity = 1.5
+	// A domain gains nothing from a contrast above fullContrast. The hosts of
+	// one router can have any contrast, and would outbid the domain around them.
+	fullContrast = 5
 	// A cluster above the leaves must be tierContrast times as far from the
 	// next as it is wide.
 	tierContrast = 1.25
@@ -92,7 +95,7 @@ func (d *dendrogram) domains(roots []int32) []int32 {
 		if b.host != none {
 			return 0, false
 		}
-		return math.Log(contrast), b.height >= uniformity*b.floor
+		return math.Log(min(contrast, fullContrast)), b.height >= uniformity*b.floor
 	})
 }
 
@@ -119,14 +122,14 @@ func (d *dendrogram) standOut(tops []int32, above millis, judge func(id int32, c
 	const resolution = 0.001 // ms, since heights may be zero
 	var allSites float64
 	for _, id := range tops {
-		allSites += float64(d.branches[id].sites)
+		allSites += float64(d.branches[id].size) / d.siteSize
 	}
 	var chosen []int32
 	var choose func(id int32, above millis) float64
 	choose = func(id int32, above millis) float64 {
 		b, mark := d.branches[id], len(chosen)
 		merit, divisible := judge(id, float64((above+resolution)/(b.height+resolution)))
-		sites := float64(max(1, b.sites))
+		sites := float64(b.size) / d.siteSize
 		whole := merit * float64(b.size) * math.Log(1+sites) * math.Log(max(1, allSites/sites))
 		if divisible {
 			if parts := choose(b.children[0], b.height) + choose(b.children[1], b.height); parts > whole || merit < 0 {

@@ -6,6 +6,9 @@ import "slices"
 // nothing links some of the hosts.
 type dendrogram struct {
 	branches []branch
+	// siteSize is the mean number of hosts behind a gateway. Sizes divided by
+	// it count sites, even where gateways are silent.
+	siteSize float64
 }
 
 // A branch is one host, or the merge of two branches.
@@ -13,8 +16,8 @@ type branch struct {
 	children [2]int32
 	host     hostID
 	size     int32
-	// sites counts the sites whose first host is in the branch.
-	sites int32
+	// heads says that the first host of some site is in the branch.
+	heads bool
 	// height is the gap between the two children, or theirs if that is more.
 	// floor is the least height of any merge in the branch.
 	height, floor millis
@@ -40,7 +43,7 @@ func (d *dendrogram) joined(a, b int32, between span) branch {
 	x, y := d.branches[a], d.branches[b]
 	height := max(between.gap, x.height, y.height)
 	return branch{
-		children: [2]int32{a, b}, host: none, size: x.size + y.size, sites: x.sites + y.sites,
+		children: [2]int32{a, b}, host: none, size: x.size + y.size, heads: x.heads || y.heads,
 		height: height, floor: min(height, x.floor, y.floor),
 		diameter: max(between.longest, x.diameter, y.diameter),
 		total:    x.total + y.total + float64(between.mean)*float64(x.size)*float64(y.size),

@@ -133,13 +133,13 @@ func wantLeaves(t *testing.T, result *clustering.Result, clusters ...string) {
 	}
 }
 
-func rttBetween(t *testing.T, result *clustering.Result, a, b string) float64 {
+func rttFromA(t *testing.T, result *clustering.Result, to string) float64 {
 	t.Helper()
-	estimate, err := result.RTT(a, b)
+	estimate, err := result.RTT("a", to)
 	check(t, err)
 	ms, known := estimate.RTT.Millis()
 	if !known {
-		t.Fatalf("no RTT between %s and %s", a, b)
+		t.Fatalf("no RTT between a and %s", to)
 	}
 	return ms
 }

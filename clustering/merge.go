@@ -43,7 +43,7 @@ type link struct {
 // It works in phases. Each finds the neighbours of every branch and merges
 // until half are left, before a branch can run out of neighbours.
 func (s *survey) merge(ctx context.Context, c *chart) (*dendrogram, error) {
-	m := &merger{survey: s, chart: c}
+	m := &merger{survey: s, chart: c, dendrogram: dendrogram{siteSize: c.meanSiteSize()}}
 	chains := m.plant()
 	for {
 		if err := ctx.Err(); err != nil {
@@ -81,7 +81,7 @@ func (m *merger) plant() (chains [][2]int32) {
 			b := branch{children: [2]int32{none, none}, host: h, size: 1, floor: unknown, access: float64(m.access[h]), tallest: m.access[h]}
 			id := m.add(b, []hostID{h})
 			if n == 0 {
-				m.branches[id].sites = 1
+				m.branches[id].heads = true
 			} else {
 				chains = append(chains, [2]int32{id - 1, id})
 			}
@@ -102,7 +102,7 @@ func (m *merger) neighbours() (pairs [][2]int32, linked int) {
 	var heads interner[int32]
 	var parts [][]hostID
 	for id, b := range m.branches {
-		if b.host != none && b.sites > 0 {
+		if b.host != none && b.heads {
 			i := heads.intern(rootOf(m.current, int32(id)))
 			if int(i) == len(parts) {
 				parts = append(parts, nil)
@@ -165,7 +165,7 @@ func (m *merger) mergeNearest(joins int) {
 		_, l := m.links.Pop()
 		delete(m.linked, [2]int32{l.a, l.b})
 		if m.current[l.a] == l.a && m.current[l.b] == l.b {
-			if m.branches[l.a].sites > 0 && m.branches[l.b].sites > 0 {
+			if m.branches[l.a].heads && m.branches[l.b].heads {
 				joins--
 			}
 			m.join(l)

@@ -166,7 +166,7 @@ func TestEstimatesSayWhetherTheyWereMeasured(t *testing.T) {
 	if !reflect.DeepEqual(nearest, want) {
 		t.Errorf("the nearest are %v, want %v", nearest, want)
 	}
-	if ms := rttBetween(t, result, "a", "farther"); ms < 50 || ms > 74 {
+	if ms := rttFromA(t, result, "farther"); ms < 50 || ms > 74 {
 		t.Errorf("a is %v ms from a host 20 ms beyond one about 48 ms away", ms)
 	}
 	if estimate, err := result.RTT("a", "x"); err != nil || !estimate.RTT.IsZero() {

@@ -47,7 +47,7 @@ func TestPrivateAddressesAreScoped(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			ms := rttBetween(t, onFiles(t, clustering.Options{}, test.a, test.b), "a", "b")
+			ms := rttFromA(t, onFiles(t, clustering.Options{}, test.a, test.b), "b")
 			if shared := ms <= 1; shared != test.shared {
 				t.Errorf("the hosts are %v ms apart; should share their private router: %v", ms, test.shared)
 			}
@@ -59,7 +59,7 @@ func TestAliasesMakeOneRouterOfTwoAddresses(t *testing.T) {
 	a, b := trace("a", "192.0.2.1=1 203.0.113.8=40"), trace("b", "192.0.2.9=2 203.0.113.9=40")
 	alias := measure.Alias{Origin: a.Origin, Addrs: []netip.Addr{a.Hops[0].Replies[0].Addr, b.Hops[0].Replies[0].Addr}}
 	wantLeaves(t, onFiles(t, clustering.Options{Clusters: 1}, a, b), "a", "b")
-	if ms := rttBetween(t, onFiles(t, clustering.Options{}, a, b, alias), "a", "b"); ms != 3 {
+	if ms := rttFromA(t, onFiles(t, clustering.Options{}, a, b, alias), "b"); ms != 3 {
 		t.Errorf("the hosts are %v ms apart, want 3", ms)
 	}
 }
@@ -69,7 +69,7 @@ func TestAHopIsNoFartherThanThoseBeyondIt(t *testing.T) {
 	refusing.Hops[0].Replies[0].Unreachable, refusing.Reached, refusing.Target = true, false, netip.MustParseAddr("203.0.113.7")
 	result := onFiles(t, clustering.Options{},
 		trace("a", "192.0.2.1=250 198.51.100.1=2 203.0.113.9=40"), trace("b", "192.0.2.1=1 203.0.113.8=40"), refusing)
-	if ms := rttBetween(t, result, "a", "b"); ms != 3 {
+	if ms := rttFromA(t, result, "b"); ms != 3 {
 		t.Errorf("the hosts are %v ms apart, want 3", ms)
 	}
 	wantLeaves(t, result, "a b")

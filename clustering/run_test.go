@@ -19,10 +19,13 @@ import (
 	"github.com/tracecluster/tracecluster/quality"
 )
 
-func eachAlgorithm(t *testing.T, test func(t *testing.T, options clustering.Options)) {
+// eachAlgorithm runs a subtest for each algorithm, with options that keep it quick.
+func eachAlgorithm(t *testing.T, test func(*testing.T, clustering.Options)) {
 	t.Helper()
 	for _, algorithm := range clustering.Algorithms() {
-		t.Run(string(algorithm), func(t *testing.T) { test(t, clustering.Options{Algorithm: algorithm, Clusters: 12, Dimensions: 3}) })
+		t.Run(string(algorithm), func(t *testing.T) {
+			test(t, clustering.Options{Algorithm: algorithm, Clusters: 12, Dimensions: 3})
+		})
 	}
 }
 
@@ -118,6 +121,59 @@ func TestTheOperatorsLandmarksComeFirst(t *testing.T) {
 	_, round := firstRound(t, evidence, clustering.Options{Landmarks: []netip.Addr{landmark}})
 	if len(round) != 5 || slices.ContainsFunc(round, func(p measure.Probe) bool { return p.Target != landmark }) {
 		t.Errorf("the first round is %v, want a trace to %v from each of 5 hosts", round, landmark)
+	}
+}
+
+func TestAPeerIsProbedOnlyAtAnAddressThatMeansIt(t *testing.T) {
+	host := func(addr, public, network string) clustering.Host {
+		h := clustering.Host{Addr: netip.MustParseAddr(addr), Network: network, Live: true}
+		h.PublicAddr, _ = netip.ParseAddr(public)
+		return h
+	}
+	for _, test := range []struct {
+		from, to clustering.Host
+		want     string
+	}{
+		{host("10.0.0.1", "", ""), host("192.0.2.2", "", ""), "192.0.2.2"},
+		{host("10.0.0.1", "", ""), host("10.0.0.2", "", ""), "10.0.0.2"},
+		{host("10.0.0.1", "192.0.2.1", ""), host("10.0.0.2", "192.0.2.1", ""), "10.0.0.2"},
+		{host("10.0.0.1", "192.0.2.1", ""), host("10.0.0.2", "192.0.2.2", ""), "192.0.2.2"},
+		{host("10.0.0.1", "192.0.2.1", "vpc"), host("10.0.0.2", "192.0.2.2", "vpc"), "10.0.0.2"},
+		{host("10.0.0.1", "", "lab"), host("10.0.0.2", "", "shop"), ""},
+		{host("172.17.0.2", "", ""), host("172.17.0.2", "", ""), ""},
+		{host("10.0.0.1", "", ""), host("127.0.0.1", "", ""), ""},
+		{host("127.0.0.1", "", ""), host("127.0.0.1", "", ""), "127.0.0.1"},
+	} {
+		test.from.ID, test.to.ID = "from", "to"
+		evidence := clustering.NewEvidence()
+		check(t, errors.Join(evidence.AddHost(test.from), evidence.AddHost(test.to)))
+		got := ""
+		_, round := firstRound(t, evidence, clustering.Options{})
+		for _, probe := range round {
+			if probe.Source == "from" {
+				got = probe.Target.String()
+			}
+		}
+		if got != test.want {
+			t.Errorf("%+v probes %+v at %q, want %q", test.from, test.to, got, test.want)
+		}
+	}
+}
+
+func TestHostsThatJoinInWavesAreClusteredAsWell(t *testing.T) {
+	f := newFleet(t, twelveStubs, 150, awkward(4))
+	evidence := clustering.NewEvidence()
+	var result *clustering.Result
+	for wave := range slices.Chunk(f.Hosts(), 10) {
+		var err error
+		for _, host := range wave {
+			check(t, evidence.AddHost(host))
+		}
+		result, err = clustering.Run(t.Context(), evidence, clustering.Options{}, f.Probe)
+		check(t, err)
+	}
+	if got := leaves(result); !reflect.DeepEqual(got, f.stubs()) {
+		t.Errorf("got %v\nwant %v", got, f.stubs())
 	}
 }
 

@@ -144,3 +144,14 @@ func (l layout) byAccess(i int32) []hostID {
 	slices.SortStableFunc(hosts, func(a, b hostID) int { return cmp.Compare(l.access[a], l.access[b]) })
 	return hosts
 }
+
+// meanSiteSize returns the mean number of hosts behind a gateway, or 1.
+func (l layout) meanSiteSize() float64 {
+	var hosts, gateways int
+	for _, site := range l.sites {
+		if site.gateway != none {
+			hosts, gateways = hosts+len(site.hosts), gateways+1
+		}
+	}
+	return max(1, float64(hosts)/float64(max(1, gateways)))
+}

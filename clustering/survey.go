@@ -169,12 +169,15 @@ type request struct {
 // toPeer returns the request from one host to another, if both are live and
 // the other has an address that means the same machine to the first.
 func (s *survey) toPeer(kind measure.ProbeKind, source, peer hostID) (request, bool) {
-	to := &s.hosts[peer]
+	from, to := &s.hosts[source], &s.hosts[peer]
 	addr := to.Addr
-	if !addr.IsValid() || !addrscope.IsPublic(addr) && !s.sameSpace(source, peer) {
+	switch {
+	case addrscope.IsPublic(addr):
+	case addr.IsLoopback() && from.Addr.IsLoopback():
+	case !addr.IsGlobalUnicast() || addr == from.Addr || !s.sameSpace(source, peer):
 		addr = to.PublicAddr
 	}
-	ok := source != peer && s.hosts[source].Live && to.Live && addr.IsValid()
+	ok := source != peer && from.Live && to.Live && addr.IsValid()
 	return request{kind: kind, source: source, target: addr, peer: peer}, ok
 }
 

@@ -74,7 +74,7 @@ func (t *splitter) run(ctx context.Context, hosts []hostID) (*group, error) {
 	root := newGroup(t.byLot(hosts))
 	t.leaves = 1
 	open := t.split(&region{group: root}, t.firstRouters())
-	for round := 0; round < t.rounds; round++ {
+	for range t.rounds {
 		var due []*region
 		if due, open = t.due(open); len(due) == 0 {
 			break
