@@ -43,11 +43,9 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-  exclusions:
-    rules:
-      # These functions are the bodies of subtests, not helpers.
-      - linters: [thelper]
-        source: (onBoth|AndSQLite|eachSocket)\(t, func
+    thelper:
+      test:
+        begin: false # it takes the bodies of subtests for helpers
 
 formatters:
   enable:

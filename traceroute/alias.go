@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -91,9 +92,9 @@ func routersOn(paths []*path) []netip.Addr {
 		abroad := false
 		for i := range p.hops {
 			router := p.hops[i].addr()
-			if router.IsValid() && (!abroad || !isPrivate(router)) {
+			if router.IsValid() && (!abroad || addrscope.IsPublic(router)) {
 				sightings = append(sightings, sighting{router, i + 1})
-				abroad = abroad || !isPrivate(router)
+				abroad = abroad || addrscope.IsPublic(router)
 			}
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
 
 // path returns what later traces can learn from this one.
@@ -80,7 +82,7 @@ func (t *trace) join(known *path, ttl int, now time.Time) bool {
 		stale := now.Sub(h.seen) > shelfLife
 		differs := own.IsValid() && theirs.IsValid() && own != theirs
 		// Beyond a public address, a private one may be anybody's.
-		ambiguous := known.target != t.target && isPrivate(meeting.addr()) && theirs.IsValid() && !isPrivate(theirs)
+		ambiguous := known.target != t.target && !addrscope.IsPublic(meeting.addr()) && addrscope.IsPublic(theirs)
 		if stale || differs || ambiguous {
 			return false
 		}
@@ -128,10 +130,4 @@ func (t *trace) likeness(other netip.Addr) int {
 		}
 	}
 	return 8 * len(x)
-}
-
-var carrierGradeNAT = netip.MustParsePrefix("100.64.0.0/10")
-
-func isPrivate(addr netip.Addr) bool {
-	return addr.IsPrivate() || addr.IsLinkLocalUnicast() || carrierGradeNAT.Contains(addr)
 }
