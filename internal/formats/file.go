@@ -27,12 +27,13 @@ const (
 type file struct {
 	*reading
 	scanner
-	entry       entry
-	unit        string // what the scanner's line counts
-	empty       bool
-	firstFault  string
-	kept, bad   int
-	strays      int    // lines in a row that no reader wanted
+	entry entry
+	unit  string // what the scanner's line counts
+
+	kept, bad  int    // records
+	firstFault string // of the first bad record
+	strays     int    // lines in a row that no reader wanted
+
 	scamperHost string // from the last cycle-start
 	named       bool   // the notice about the source host is given
 	// inRecords says that the file is a stream of JSON records, where a line
@@ -47,11 +48,12 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 		return fmt.Errorf("%s: %w", f.entry.label(), err)
 	}
 	f.line, f.unit = 1, "line"
+	empty := false
 	if magic, _ := stream.Peek(len(wartsMagic)); string(magic) == wartsMagic {
 		f.readWarts(stream)
 	} else {
 		f.src = toUTF8(stream, f.Encoding)
-		f.empty = !f.skipBlankLines()
+		empty = !f.skipBlankLines()
 		if f.graph == nil || !f.readLinks() {
 			f.readText()
 		}
@@ -70,7 +72,7 @@ func (f *file) read(ctx context.Context, content io.Reader) error {
 		return nil
 	case f.bad > 0:
 		return fmt.Errorf("%s: no usable record; %s", f.entry.label(), f.firstFault)
-	case f.empty:
+	case empty:
 		return fmt.Errorf("%s: the file is empty", f.entry.label())
 	default:
 		return fmt.Errorf("%s: no usable record: it has no trace in a known format, nor a table "+
@@ -195,7 +197,7 @@ func (f *file) source(stated string) string {
 		return host
 	case stated != "":
 		n = noticeSourceUnused
-	case f.entry.path == stdinPath:
+	case f.entry.isStdin():
 		n = noticeByStdin
 	case f.entry.naming == ByFolder:
 		n = noticeByFolder
