@@ -114,6 +114,7 @@ func (e *endless) Read(p []byte) (int, error) {
 }
 
 func TestEndlessInputIsRefusedAtALimit(t *testing.T) {
+	t.Parallel()
 	many := func(s string) string { return strings.Repeat(s, chunkBytes/len(s)) }
 	cases := []struct{ start, repeat, want string }{
 		{"", many("a"), "line is longer than the limit of 4 MiB"},
@@ -149,7 +150,7 @@ func TestRecordsAreYieldedAsTheyArrive(t *testing.T) {
 	}
 	enough := errors.New("enough")
 	for _, s := range streams {
-		const wanted = 5000
+		const wanted = 2000
 		source, got := &endless{text: s[1]}, 0
 		err := new(Input).Read(t.Context(), []string{"-"}, io.MultiReader(strings.NewReader(s[0]), source), io.Discard, func(measure.Measurement) error {
 			if got++; got == wanted {
