@@ -48,7 +48,7 @@ func (s *survey) bestKnown(e endpoints, n int) []int32 {
 		}
 	}
 	others := upTo(e.count)[len(s.hosts):]
-	known := slices.DeleteFunc(slices.Concat(others, s.byLot(upTo(len(s.hosts)))), func(i int32) bool { return counts[i] == 0 })
+	known := slices.DeleteFunc(slices.Concat(others, s.draw), func(i int32) bool { return counts[i] == 0 })
 	slices.SortStableFunc(known, func(a, b int32) int { return cmp.Compare(counts[b], counts[a]) })
 	return head(known, n)
 }

@@ -32,7 +32,7 @@ func (s *survey) firstLandmarks(n int) []landmark {
 	if len(landmarks) > 0 {
 		return landmarks
 	}
-	for _, h := range s.liveHosts() {
+	for _, h := range s.liveAmong(s.draw) {
 		if host := s.hosts[h]; len(landmarks) < n && (host.Addr.IsValid() || host.PublicAddr.IsValid()) {
 			landmarks = append(landmarks, hostLandmark(h))
 		}

@@ -1,7 +1,6 @@
 package clustering
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/tracecluster/tracecluster/internal/parallel"
@@ -55,11 +54,4 @@ func lookalikes(sketches []sketch, chosen []int32, witnesses int, wanted func(i 
 		}
 	})
 	return lists
-}
-
-func byRTT(a, b sighting) int {
-	if a.rtt != b.rtt {
-		return cmp.Compare(a.rtt, b.rtt)
-	}
-	return cmp.Compare(a.witness, b.witness)
 }

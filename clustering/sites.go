@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
+	"github.com/tracecluster/tracecluster/internal/parallel"
 )
 
 // A site is the hosts behind one gateway, or a host with no known gateway.
@@ -28,21 +29,22 @@ type layout struct {
 const gatewayDepth = 3
 
 // findSites groups hosts by the first router that all their paths pass, and that
-// is public or passed by others too. It reads only the soundings that use accepts.
-func (s *survey) findSites(use func(*sounding) bool, shared func(routerID) bool) layout {
+// is public or passed by others too. It reads only the soundings that use
+// accepts, and takes no router for a gateway unless trusted does.
+func (s *survey) findSites(use func(*sounding) bool, trusted func(routerID) bool) layout {
 	l := layout{siteOf: make([]int32, len(s.hosts)), access: make([]millis, len(s.hosts))}
 	exits := make([][gatewayDepth]sighting, len(s.hosts))
 	users := make([]int32, s.routers.count())
-	for h := range s.hosts {
-		exits[h] = s.exitOf(hostID(h), use)
-		for _, seen := range exits[h] {
+	parallel.For(len(s.hosts), func(h int) { exits[h] = s.exitOf(hostID(h), use) })
+	for _, exit := range exits {
+		for _, seen := range exit {
 			if seen.witness != none {
 				users[seen.witness]++
 			}
 		}
 	}
 	byGateway := map[routerID]int32{}
-	for _, h := range s.byLot(upTo(len(s.hosts))) {
+	for _, h := range s.draw {
 		gateway := sighting{witness: none}
 		for _, seen := range exits[h] {
 			if seen.witness != none && (users[seen.witness] > 1 || addrscope.IsPublic(s.routers.addrOf(seen.witness))) {
@@ -50,7 +52,7 @@ func (s *survey) findSites(use func(*sounding) bool, shared func(routerID) bool)
 				break
 			}
 		}
-		if gateway.witness != none && !shared(gateway.witness) {
+		if gateway.witness != none && !trusted(gateway.witness) {
 			gateway = sighting{witness: none}
 		}
 		i, ok := byGateway[gateway.witness]

@@ -14,6 +14,13 @@ type sighting struct {
 	rtt     millis
 }
 
+func byRTT(a, b sighting) int {
+	if a.rtt != b.rtt {
+		return cmp.Compare(a.rtt, b.rtt)
+	}
+	return cmp.Compare(a.witness, b.witness)
+}
+
 // A sketch lists sightings by rising witness, each witness once.
 type sketch []sighting
 

@@ -27,6 +27,7 @@ type survey struct {
 	prober   Prober
 
 	hosts   []member
+	draw    []hostID              // all hosts, by lot
 	idOf    []hostID              // by position in the evidence
 	owners  map[netip.Addr]hostID // none where several hosts claim an address
 	routers *routers
@@ -71,6 +72,7 @@ func newSurvey(e *Evidence, options Options, prober Prober) *survey {
 		s.idOf[position] = hostID(h)
 		s.claimAddresses(hostID(h))
 	}
+	s.draw = s.byLot(upTo(len(s.hosts)))
 	s.routers = newRouters(e, len(s.hosts))
 	s.absorb()
 	return s
@@ -226,9 +228,8 @@ func (s *survey) byLot(hosts []hostID) []hostID {
 	return hosts
 }
 
-// liveHosts returns the hosts that can probe, in the order of the draw.
-func (s *survey) liveHosts() []hostID {
-	return s.byLot(slices.DeleteFunc(upTo(len(s.hosts)), func(h hostID) bool { return !s.hosts[h].Live }))
+func (s *survey) liveAmong(hosts []hostID) []hostID {
+	return slices.DeleteFunc(slices.Clone(hosts), func(h hostID) bool { return !s.hosts[h].Live })
 }
 
 // upTo returns the numbers from 0 to n-1.

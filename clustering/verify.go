@@ -1,7 +1,6 @@
 package clustering
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -11,8 +10,7 @@ import (
 )
 
 const (
-	// sampledRounds aim at ever larger samples of the sites, and fullRounds at all.
-	sampledRounds, fullRounds = 2, 5
+	verifyRounds = 7
 	// pingsPerRound is a lone host's share. A site with more hosts sends up to
 	// maxPooling times as many, from whichever hosts have sent the least.
 	pingsPerRound, maxPooling = 8, 3
@@ -40,7 +38,7 @@ func (s *survey) verify(ctx context.Context) (*chart, error) {
 	if err := askThenRedraw(s.pingsWithinSites(c)); err != nil {
 		return nil, err
 	}
-	for round := range sampledRounds + fullRounds {
+	for round := range verifyRounds {
 		if err := askThenRedraw(s.pingsBetweenSites(c, round)); err != nil {
 			return nil, err
 		}
@@ -64,10 +62,6 @@ func (s *survey) pingsWithinSites(c *chart) []request {
 	return requests
 }
 
-func (s *survey) liveAmong(hosts []hostID) []hostID {
-	return slices.DeleteFunc(slices.Clone(hosts), func(h hostID) bool { return !s.hosts[h].Live })
-}
-
 // pingsBetweenSites brings each site up to its quota for the rounds so far.
 // Counting what the evidence holds, not what this run has asked for, is what
 // lets repeated runs come to an end.
@@ -84,44 +78,56 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	if !slices.ContainsFunc(room, func(n int) bool { return n > 0 }) {
 		return nil
 	}
-	targets = head(targets, sampleSize(len(targets), round))
-
-	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
-	candidates := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
-		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
-	alike := lookalikes(c.sketches, targets, c.witnesses(), func(i int32) int { return 2 * room[i] }, measured)
 	kind := measure.ProbePing
 	if round == 0 {
 		kind = measure.ProbeLandmark
 	}
+	prospects := c.prospects(head(targets, sampleSize(len(targets), round)), room)
 	planned := make([][]request, len(c.sites))
 	parallel.For(len(c.sites), func(i int) {
-		if room[i] == 0 {
-			return
+		if room[i] > 0 {
+			planned[i] = s.pingEach(kind, live[i], prospects[i], live, room[i])
 		}
-		near := shortlist(sketch(append(candidates[i], alike[i]...)).tidy())
-		for n, other := range near {
-			near[n].rtt = c.bounds(int32(i), other.witness).at(hopeful)
-		}
-		slices.SortStableFunc(near, func(a, b sighting) int { return cmp.Compare(a.rtt, b.rtt) })
-		// A site that shares no witness with any other must start somewhere.
-		for _, j := range head(targets, pingsPerRound) {
-			if int(j) != i && !measured(int32(i), j) && !slices.ContainsFunc(near, func(seen sighting) bool { return seen.witness == j }) {
-				near = append(near, sighting{witness: j})
-			}
-		}
-		planned[i] = s.pingEach(kind, live[i], near, live, room[i])
 	})
 	return slices.Concat(planned...)
 }
 
-// sampleSize grows by a constant factor from one round's pings to all sites.
+// prospects ranks, for each site with room for pings, the targets that it has
+// not measured and that may be nearest.
+func (c *chart) prospects(targets []int32, room []int) [][]sighting {
+	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
+	near := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
+		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
+	alike := lookalikes(c.sketches, targets, c.witnesses(), func(i int32) int { return 2 * room[i] }, measured)
+
+	ranked := make([][]sighting, len(c.sites))
+	parallel.For(len(c.sites), func(n int) {
+		i := int32(n)
+		if room[i] == 0 {
+			return
+		}
+		found := sketch(slices.Concat(near[i], alike[i]))
+		// A site that shares no witness with any other must start somewhere.
+		for _, j := range head(targets, pingsPerRound) {
+			if j != i && !measured(i, j) {
+				found = append(found, sighting{witness: j})
+			}
+		}
+		found = found.tidy()
+		for k, other := range found {
+			found[k].rtt = c.bounds(i, other.witness).at(hopeful)
+		}
+		slices.SortFunc(found, byRTT)
+		ranked[i] = found
+	})
+	return ranked
+}
+
+// sampleSize grows by the factor that one round's pings can resolve, or faster
+// if that would leave fewer than two rounds for all the sites.
 func sampleSize(sites, round int) int {
-	if sites <= pingsPerRound || round >= sampledRounds {
-		return sites
-	}
-	growth := math.Pow(float64(sites)/float64(pingsPerRound), float64(round)/float64(sampledRounds))
-	return int(float64(pingsPerRound) * growth)
+	growth := max(pingsPerRound, math.Pow(float64(sites)/pingsPerRound, 1.0/(verifyRounds-2)))
+	return min(sites, int(math.Ceil(pingsPerRound*math.Pow(growth, float64(round)))))
 }
 
 // pingsFrom counts the pings from a site to others.
@@ -137,7 +143,7 @@ func (s *survey) pingsFrom(c *chart, i int32) (n int) {
 }
 
 // pingEach spreads up to room pings, one to each near site, over a site's hosts.
-func (s *survey) pingEach(kind measure.ProbeKind, sources []hostID, near shortlist, live [][]hostID, room int) []request {
+func (s *survey) pingEach(kind measure.ProbeKind, sources []hostID, near []sighting, live [][]hostID, room int) []request {
 	sources = head(sources, 2*maxPooling)
 	spent := make([]int, len(sources))
 	for i, h := range sources {

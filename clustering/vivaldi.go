@@ -22,7 +22,7 @@ const (
 )
 
 func (s *survey) vivaldi(ctx context.Context) (outcome, error) {
-	live := s.liveHosts()
+	live := s.liveAmong(s.draw)
 	if err := s.ask(ctx, s.randomPings(live)); err != nil {
 		return outcome{}, err
 	}

@@ -13,7 +13,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"gonum.org/v1/gonum/graph/network"
 	"gonum.org/v1/gonum/graph/simple"
@@ -37,19 +36,10 @@ out.writerows(zip(graph.vs["name"], graph.betweenness(weights="weight" if weight
 
 var publicGraphs = []string{"atlas-froot-2015.edges.gz", "as-2006.edges.gz", "atlas-cloud-2023.edges.gz"}
 
-// A timing is what a process took.
-type timing struct{ wall, cpu time.Duration }
-
 // scoresOf runs a program that writes scores as CSV, and adds what it took to t.
 func (t *timing) scoresOf(tb testing.TB, program string, args ...string) map[string]float64 {
 	tb.Helper()
-	cmd, start := exec.CommandContext(tb.Context(), program, args...), time.Now()
-	out, err := cmd.Output()
-	if err != nil {
-		tb.Fatalf("%s: %v", program, err)
-	}
-	t.wall += time.Since(start)
-	t.cpu += cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
+	out, _ := t.run(tb, program, args...)
 	rows, err := csv.NewReader(bytes.NewReader(out)).ReadAll()
 	if err != nil {
 		tb.Fatal(err)

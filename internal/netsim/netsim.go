@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/parallel"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -100,15 +101,28 @@ func (n *Network) Evidence() (*clustering.Evidence, error) {
 
 // Probe is a [clustering.Prober].
 func (n *Network) Probe(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+	const batchSize = 4096
+	batch := make([]measure.Probe, 0, batchSize)
 	for probe := range round {
-		if err := ctx.Err(); err != nil {
-			return err
+		if batch = append(batch, probe); len(batch) == batchSize {
+			if err := n.answerAll(ctx, batch, record); err != nil {
+				return err
+			}
+			batch = batch[:0]
 		}
-		if err := record(n.Answer(probe)); err != nil {
+	}
+	return n.answerAll(ctx, batch, record)
+}
+
+func (n *Network) answerAll(ctx context.Context, probes []measure.Probe, record func(measure.Measurement) error) error {
+	answers := make([]measure.Measurement, len(probes))
+	parallel.For(len(probes), func(i int) { answers[i] = n.Answer(probes[i]) })
+	for _, answer := range answers {
+		if err := record(answer); err != nil {
 			return err
 		}
 	}
-	return nil
+	return ctx.Err()
 }
 
 // Addresses are numbered within blocks of 2²².
