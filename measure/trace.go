@@ -22,8 +22,8 @@ type Trace struct {
 	// Reached says that the target answered, perhaps from another address.
 	// The last hop holds that answer, unless TargetRTT does.
 	Reached bool `json:"reached"`
-	// TargetRTT is set where the target answered at an unknown number of
-	// hops, as it does to RIPE Atlas's closing probe with TTL 255.
+	// TargetRTT is set where the target's answer is not the last hop, as when
+	// it answers only RIPE Atlas's closing probe with TTL 255.
 	TargetRTT RTT        `json:"target_rtt_ms,omitzero"`
 	Stop      StopReason `json:"stop,omitempty"`
 	// Hops are in rising order of TTL.

@@ -99,6 +99,9 @@ func TestCompareScoresEveryAlgorithmInEveryFormat(t *testing.T) {
 
 func TestCompareLeavesOutTheYardsticksWithoutEveryPair(t *testing.T) {
 	got, told, err := pipe(t, "source,target,rtt_ms\na,b,1\nb,c,2\n", "compare --rtt - --format csv")
+	if !strings.Contains(got, "\ntr,2,0,1.000,,") {
+		t.Errorf("tr has no paths to go by, and should have no fcr:\n%s", got)
+	}
 	if err != nil || strings.Contains(got, "reference") || !strings.Contains(told, `left out: reference needs the RTT of every pair, but has none between "a" and "c"`) {
 		t.Errorf("got %q, %q, %v", got, told, err)
 	}

@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	_ "embed"
 	"html/template"
 	"io"
@@ -72,13 +73,13 @@ func panelOf(title string, scores []score, value func(score) float64) panel {
 	fewest, most, highest := math.Inf(1), 0.0, 0.0
 	var asked []int
 	for _, s := range scores {
-		fewest, most = min(fewest, max(1, s.Clusters), float64(s.Asked)), max(most, s.Clusters, float64(s.Asked))
+		fewest, most = min(fewest, cmp.Or(s.Clusters, fewest), float64(s.Asked)), max(most, s.Clusters, float64(s.Asked))
 		highest, asked = max(highest, value(s)), append(asked, s.Asked)
 	}
 	// The number of clusters is on a log scale, with some room at both ends.
 	from, to := math.Log(fewest)-0.15, math.Log(most)+0.15
 	x := func(clusters float64) string {
-		return decimal(panelWidth*(math.Log(max(1, clusters))-from)/(to-from), 1)
+		return decimal(panelWidth*(math.Log(clusters)-from)/(to-from), 1)
 	}
 	step := roundStep(highest / 5)
 	steps := max(1, math.Ceil(highest/step))
@@ -98,7 +99,7 @@ func panelOf(title string, scores []score, value func(score) float64) panel {
 			Yardstick: !slices.Contains(clustering.Algorithms(), algorithm),
 		}
 		for _, s := range scores {
-			if s.Algorithm == algorithm {
+			if s.Algorithm == algorithm && s.Alone < 1 {
 				line.Points = append(line.Points, point{x(s.Clusters), y(value(s))})
 			}
 		}

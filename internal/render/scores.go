@@ -19,12 +19,12 @@ var scoreColumns = []cli.Column[score]{
 	{Name: "asked", Cell: func(s score) string { return strconv.Itoa(s.Asked) }},
 	{Name: "clusters", Cell: func(s score) string { return decimal(s.Clusters, 0) }},
 	{Name: "alone", Cell: func(s score) string { return decimal(s.Alone, 3) }},
-	{Name: "fcr", Cell: func(s score) string { return decimal(s.FCR, 3) }},
-	{Name: "fcr_p50", Cell: func(s score) string { return decimal(s.FCRDeciles[5], 3) }},
-	{Name: "fcr_p90", Cell: func(s score) string { return decimal(s.FCRDeciles[9], 3) }},
-	{Name: "intra_ms", Cell: func(s score) string { return decimal(s.IntraMS, 3) }},
-	{Name: "gain_ratio", Cell: func(s score) string { return decimal(s.GainRatio, 2) }},
-	{Name: "davies_bouldin", Cell: func(s score) string { return decimal(s.DaviesBouldin, 2) }},
+	{Name: "fcr", Cell: func(s score) string { return ofFellows(s, s.FCR, 3) }},
+	{Name: "fcr_p50", Cell: func(s score) string { return ofFellows(s, s.FCRDeciles[5], 3) }},
+	{Name: "fcr_p90", Cell: func(s score) string { return ofFellows(s, s.FCRDeciles[9], 3) }},
+	{Name: "intra_ms", Cell: func(s score) string { return ofFellows(s, s.IntraMS, 3) }},
+	{Name: "gain_ratio", Cell: func(s score) string { return ofFellows(s, s.GainRatio, 2) }},
+	{Name: "davies_bouldin", Cell: func(s score) string { return ofFellows(s, s.DaviesBouldin, 2) }},
 	{Name: "error_p50", Cell: func(s score) string { return optional(s.Estimates > 0, s.ErrorMedian, 3) }},
 	{Name: "error_p90", Cell: func(s score) string { return optional(s.Estimates > 0, s.Error90, 3) }},
 	{Name: "probes", Cell: func(s score) string { return decimal(s.Probes, 1) }},
@@ -40,6 +40,11 @@ func optional(applies bool, value float64, places int) string {
 	return decimal(value, places)
 }
 
+// ofFellows keeps a clustering in which every host is alone from scoring a perfect 0.
+func ofFellows(s score, value float64, places int) string {
+	return optional(s.Alone < 1, value, places)
+}
+
 // Scores writes a row for each score, or plots them.
 func Scores(w io.Writer, format cli.Format, scores []evaluate.Score) error {
 	if format == FormatSVG {
@@ -50,6 +55,10 @@ func Scores(w io.Writer, format cli.Format, scores []evaluate.Score) error {
 
 // Quality sums up one score in a line.
 func Quality(w io.Writer, s evaluate.Score) {
+	if s.Alone == 1 {
+		fmt.Fprintln(w, "no host has a fellow member, so there is nothing to score")
+		return
+	}
 	fmt.Fprintf(w, "fcr %.3f, intra %.3f ms, %.1f%% of hosts alone; %.1f traces and pings a host, %d at most\n",
 		s.FCR, s.IntraMS, 100*s.Alone, s.Probes, s.MostProbes)
 }
