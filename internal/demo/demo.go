@@ -66,7 +66,7 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 	}
 	seed := config.Options.Seed
 	topology := netsim.DefaultTransitStub().Generate(seed)
-	d.network, err = netsim.New(topology, topology.Place(config.Hosts, 0, seed), netsim.Config{Noise: noise, Seed: seed})
+	d.network, err = netsim.New(topology, topology.Place(config.Hosts, 0, seed), netsim.Config{Noise: netsim.Internet(), Seed: seed})
 	if err != nil {
 		return err
 	}
@@ -91,9 +91,6 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 	})
 	return group.Wait()
 }
-
-// noise makes the network less kind than the papers' own.
-var noise = netsim.Noise{Jitter: 0.05, Loss: 0.01, Interfaces: true, SilentRouters: 0.1}
 
 // localURL is where this machine reaches listener.
 func localURL(listener net.Listener) string {
