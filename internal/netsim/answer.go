@@ -2,7 +2,6 @@ package netsim
 
 import (
 	"encoding/binary"
-	"math"
 	"net/netip"
 
 	"github.com/tracecluster/tracecluster/measure"
@@ -109,6 +108,3 @@ func (n *Network) diceFor(source int, target netip.Addr, echoes int) *dice {
 	d.Seed((n.config.Seed<<32+uint64(source))*spread, (binary.BigEndian.Uint64(bytes[8:])<<8+uint64(echoes))*spread)
 	return &d
 }
-
-// reachable reports whether an RTT is that of a path that exists.
-func reachable(ms float64) bool { return ms < math.Inf(1) }

@@ -77,7 +77,7 @@ func (t *tabled) rtt(a, b int) float64 {
 }
 
 func (t *tabled) path(stops []stop, source int, target netip.Addr, _ *dice) []stop {
-	if block, host := t.config.locate(target); block == blockHosts && reachable(t.rtt(source, host)) {
+	if block, host := t.config.locate(target); block == blockHosts && !math.IsNaN(t.rtt(source, host)) {
 		return append(stops, stop{addr: target, rttMS: t.rtt(source, host)})
 	}
 	return stops

@@ -14,7 +14,7 @@ type routed struct {
 	config  Config
 	hosts   []attachment
 	routers []quirks
-	tables  []table // by router
+	routing routing
 }
 
 // An attachment is a host's place in a topology.
@@ -29,8 +29,7 @@ type quirks struct {
 	silent, slow, shy, private bool
 }
 
-// New returns the network of these hosts on a topology. It keeps a routing
-// table for each router that has hosts, at 16 bytes for every router there is.
+// New returns the network of these hosts on a topology.
 func New(t *Topology, placements []Placement, config Config) (*Network, error) {
 	if len(placements) > MaxHosts || len(t.ends) > MaxHosts {
 		return nil, fmt.Errorf("a simulated network holds at most %d hosts and %d links", MaxHosts, MaxHosts/2)
@@ -38,7 +37,11 @@ func New(t *Topology, placements []Placement, config Config) (*Network, error) {
 	random := rand.New(rand.NewPCG(config.Seed, streamQuirks))
 	chance := func(share float64) bool { return random.Float64() < share }
 	noise := config.Noise
-	r := &routed{Topology: t, config: config, tables: make([]table, len(t.names))}
+	routing, err := newRouting(t)
+	if err != nil {
+		return nil, err
+	}
+	r := &routed{Topology: t, config: config, routing: routing}
 	for range t.names {
 		r.routers = append(r.routers, quirks{
 			silent: chance(noise.SilentRouters), slow: chance(noise.SlowRouters),
@@ -59,28 +62,24 @@ func New(t *Topology, placements []Placement, config Config) (*Network, error) {
 	return n, nil
 }
 
-func (r *routed) routes(from int32) []route {
-	t := &r.tables[from]
-	t.once.Do(func() { t.routes = r.routesFrom(from) })
-	return t.routes
-}
-
 func (r *routed) rtt(a, b int) float64 {
 	x, y := r.hosts[a], r.hosts[b]
-	return 2 * (x.accessMS + r.routes(x.router)[y.router].latencyMS + y.accessMS)
+	best, _ := r.routing.between(x.router, y.router)
+	return 2 * (x.accessMS + best.latencyMS + y.accessMS)
 }
 
 func (r *routed) path(stops []stop, source int, target netip.Addr, d *dice) []stop {
 	from := r.hosts[source]
 	last, host, ok := r.owner(target)
-	if !ok || !reachable(r.routes(from.router)[last].latencyMS) {
+	best, hubs := r.routing.between(from.router, last)
+	if !ok || best == noPath {
 		return stops
 	}
 	if from.nat {
 		// The home router is a fifth of the way along the access link.
 		stops = append(stops, stop{addr: netip.AddrFrom4([4]byte{192, 168, byte(source % 2), 1}), rttMS: 0.4 * from.accessMS})
 	}
-	stops = r.routersBetween(stops, from, last, d)
+	stops = r.routersBetween(stops, from, r.balance(hubs, d), last, d)
 	end := &stops[len(stops)-1]
 	if host != nil {
 		stops = append(stops, stop{addr: target, rttMS: end.rttMS + 2*host.accessMS})
@@ -109,20 +108,29 @@ func (r *routed) owner(addr netip.Addr) (router int32, host *attachment, ok bool
 	}
 }
 
-// routersBetween appends a host's own router and the rest up to last. Tables
-// hold the way back, so it walks from the far end and turns the result round.
-func (r *routed) routersBetween(stops []stop, from attachment, last int32, d *dice) []stop {
-	routes, start := r.routes(from.router), len(stops)
-	for router := last; router != from.router; {
-		end := routes[router].arrivals[0]
-		if other := routes[router].arrivals[1]; other != end && r.config.Noise.LoadBalancing && d.chance(0.5) {
-			end = other
-		}
-		stops = append(stops, r.stopAt(router, end, 2*r.latenciesMS[end/2]))
-		router = r.ends[end^1]
+// balance picks the first of two equal choices, or either under load balancing.
+func (r *routed) balance(choices [2]int32, d *dice) int32 {
+	if choices[0] != choices[1] && r.config.Noise.LoadBalancing && d.chance(0.5) {
+		return choices[1]
 	}
+	return choices[0]
+}
+
+// routersBetween appends a host's own router and the rest, by way of a hub, up
+// to last. Routes lead towards the hub, so the far half is found backwards.
+func (r *routed) routersBetween(stops []stop, from attachment, hub, last int32, d *dice) []stop {
+	exit := func(router int32) int32 { return r.balance(r.routing.exits(router, hub), d) }
+	arrive := func(end int32) { stops = append(stops, r.stopAt(r.ends[end], end, 2*r.latenciesMS[end/2])) }
+	start := len(stops)
 	stops = append(stops, r.stopAt(from.router, -1, 2*from.accessMS))
-	slices.Reverse(stops[start:])
+	for end := exit(from.router); end >= 0; end = exit(r.ends[end^1]) {
+		arrive(end ^ 1)
+	}
+	middle := len(stops)
+	for end := exit(last); end >= 0; end = exit(r.ends[end^1]) {
+		arrive(end)
+	}
+	slices.Reverse(stops[middle:])
 	for i := start + 1; i < len(stops); i++ {
 		stops[i].rttMS += stops[i-1].rttMS
 	}
