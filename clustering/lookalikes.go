@@ -6,52 +6,55 @@ import (
 	"github.com/tracecluster/tracecluster/internal/parallel"
 )
 
-// lookalikes returns, for each sketch i, up to wanted(i) of the chosen sketches
-// whose RTTs to its witnesses are most like its own.
+// A profile is a site's RTTs to the first targets, which every site has probed.
+type profile [pingsPerRound]millis
+
+func (p *profile) squaredDistance(q *profile) (sum millis) {
+	for i := range p {
+		sum += (p[i] - q[i]) * (p[i] - q[i])
+	}
+	return sum
+}
+
+// lookalikes returns, for each site i, up to wanted(i) of the targets whose
+// profiles are most like its own.
 //
 // Neighbours far from every witness look far from each other by way of any. They
 // can be found only because they are equally far.
-func lookalikes(sketches []sketch, chosen []int32, witnesses int, wanted func(i int32) int, skip func(i, other int32) bool) []shortlist {
-	const (
-		compared = 24 // witnesses, the nearest
-		reach    = 4  // places on either side, in a witness's ranking
-	)
-	nearest := make([]shortlist, len(sketches))
-	parallel.For(len(sketches), func(i int) { nearest[i] = sketches[i].nearest(compared) })
-	rankings := make([][]sighting, witnesses)
-	for _, i := range chosen {
-		for _, seen := range nearest[i] {
-			rankings[seen.witness] = append(rankings[seen.witness], sighting{i, seen.rtt})
+func (c *chart) lookalikes(targets []int32, wanted func(i int32) int, skip func(i, other int32) bool) []shortlist {
+	// reach bounds the search, in places on either side of a site in the ranking.
+	const reach = 500
+	profiles := make([]profile, len(c.sites))
+	parallel.For(len(c.sites), func(i int) {
+		for k, beacon := range head(targets, len(profile{})) {
+			profiles[i][k] = min(c.bounds(int32(i), beacon).at(likely), farApart)
 		}
+	})
+	ranking := make([]sighting, len(targets))
+	for k, j := range targets {
+		ranking[k] = sighting{j, profiles[j][0]}
 	}
-	parallel.For(witnesses, func(w int) { slices.SortFunc(rankings[w], byRTT) })
+	slices.SortFunc(ranking, byRTT)
 
-	lists := make([]shortlist, len(sketches))
-	parallel.ForWith(len(sketches), func() *[]int32 { return new([]int32) }, func(scratch *[]int32, n int) {
-		i := int32(n)
-		if lists[i] = newShortlist(wanted(i)); cap(lists[i]) == 0 {
-			return
-		}
-		votes := (*scratch)[:0]
-		for _, seen := range nearest[i] {
-			ranking := rankings[seen.witness]
-			at, _ := slices.BinarySearchFunc(ranking, sighting{i, seen.rtt}, byRTT)
-			for _, other := range ranking[max(0, at-reach):min(len(ranking), at+reach+1)] {
-				votes = append(votes, other.witness)
+	lists := make([]shortlist, len(c.sites))
+	parallel.For(len(c.sites), func(n int) {
+		i, own, alike := int32(n), &profiles[n], newShortlist(wanted(int32(n)))
+		start, _ := slices.BinarySearchFunc(ranking, sighting{i, own[0]}, byRTT)
+		// consider reports whether those beyond this place could still be alike enough.
+		consider := func(place int) bool {
+			if place < 0 || place >= len(ranking) {
+				return false
 			}
-		}
-		slices.Sort(votes)
-		for *scratch = votes; len(votes) > 0; {
-			other, count := votes[0], 1
-			for count < len(votes) && votes[count] == other {
-				count++
+			other := ranking[place]
+			if distance := own.squaredDistance(&profiles[other.witness]); alike.admits(distance) && other.witness != i && !skip(i, other.witness) {
+				alike.offer(other.witness, distance)
 			}
-			// A shortlist keeps the least, so more votes must count as less.
-			if key := 1 / millis(count); other != i && lists[i].admits(key) && !skip(i, other) {
-				lists[i].offer(other, key)
-			}
-			votes = votes[count:]
+			return alike.admits((other.rtt - own[0]) * (other.rtt - own[0]))
 		}
+		for step, up, down := 0, true, true; step < reach && (up || down); step++ {
+			up, down = up && consider(start+step), down && consider(start-1-step)
+		}
+		lists[i] = alike
 	})
 	return lists
 }

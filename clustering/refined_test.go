@@ -41,6 +41,25 @@ func TestWithNoGrainItFindsTheStubDomains(t *testing.T) {
 	}
 }
 
+// In a small world every router is about as far as every other, so no chain of
+// ever nearer neighbours leads a host to its own.
+func TestHostsWithHiddenPathsFindTheirSiteInASmallWorld(t *testing.T) {
+	const sites = 150
+	topology := netsim.BarabasiAlbert(1500, 1)
+	placements := topology.Place(10*sites, sites, 1)
+	network, err := netsim.New(topology, placements, netsim.Config{Noise: netsim.Noise{Jitter: 0.03, HiddenHosts: 0.1}, Seed: 1})
+	check(t, err)
+	result, _ := onNetwork(t, clustering.Options{Clusters: sites / 2}, network)
+	clusterOf := map[string]int{}
+	for host, cluster := range labels(network, result) {
+		p := placements[host]
+		if other, seen := clusterOf[p.Router]; seen && other != cluster {
+			t.Errorf("%s is not with the other hosts of %s", p.Host, p.Router)
+		}
+		clusterOf[p.Router] = cluster
+	}
+}
+
 func TestTheTierAboveTheStubsIsTheTransitDomains(t *testing.T) {
 	topology := netsim.NewTopology()
 	topology.Link("europe", "asia", 100, 1)

@@ -78,6 +78,10 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	if !slices.ContainsFunc(room, func(n int) bool { return n > 0 }) {
 		return nil
 	}
+	// The first landmarks go last. Every site has an RTT to them, but from one
+	// packet of a trace, which is too rough for a profile.
+	traced := min(lambda, len(targets))
+	targets = slices.Concat(targets[traced:], targets[:traced])
 	kind := measure.ProbePing
 	if round == 0 {
 		kind = measure.ProbeLandmark
@@ -98,7 +102,7 @@ func (c *chart) prospects(targets []int32, room []int) [][]sighting {
 	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
 	near := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
 		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
-	alike := lookalikes(c.sketches, targets, c.witnesses(), func(i int32) int { return 2 * room[i] }, measured)
+	alike := c.lookalikes(targets, func(i int32) int { return room[i] }, measured)
 
 	ranked := make([][]sighting, len(c.sites))
 	parallel.For(len(c.sites), func(n int) {
@@ -116,6 +120,10 @@ func (c *chart) prospects(targets []int32, room []int) [][]sighting {
 		found = found.tidy()
 		for k, other := range found {
 			found[k].rtt = c.bounds(i, other.witness).at(hopeful)
+		}
+		// The most alike go first whatever their bounds, which may say nothing.
+		for _, twin := range head(alike[i], room[i]/4) {
+			found[slices.IndexFunc(found, func(seen sighting) bool { return seen.witness == twin.witness })].rtt = -1
 		}
 		slices.SortFunc(found, byRTT)
 		ranked[i] = found
