@@ -13,7 +13,7 @@ import (
 
 // fourSites builds a core of two routers with two sites on each, and the
 // server's machine on the first. A site is a gateway, a router and three hosts.
-func fourSites(t *testing.T) (server *netlab.Node, sites [][]*netlab.Node) {
+func fourSites(t *testing.T, uplink ...netlab.LinkOption) (server *netlab.Node, sites [][]*netlab.Node) {
 	t.Helper()
 	lab := netlab.New(t)
 	core := []*netlab.Node{lab.Router("core1"), lab.Router("core2")}
@@ -22,7 +22,7 @@ func fourSites(t *testing.T) (server *netlab.Node, sites [][]*netlab.Node) {
 	lab.Link(server, core[0])
 	for i, name := range []string{"ams", "lis", "oslo", "rome"} {
 		gateway, router := lab.Router(name+"-gateway"), lab.Router(name+"-router")
-		lab.Link(core[i/2], gateway, netlab.Delay(10*time.Millisecond))
+		lab.Link(core[i/2], gateway, uplink...)
 		lab.Link(gateway, router)
 		var hosts []*netlab.Node
 		for n := range 3 {
@@ -38,12 +38,20 @@ func fourSites(t *testing.T) (server *netlab.Node, sites [][]*netlab.Node) {
 
 func (b binaries) agentsFindTheirSites(t *testing.T) {
 	t.Parallel()
-	for _, algorithm := range []string{"tr", "tr-refined"} {
-		t.Run(algorithm, func(t *testing.T) {
+	far := []netlab.LinkOption{netlab.Delay(10 * time.Millisecond)}
+	for name, test := range map[string]struct {
+		algorithm string
+		uplink    []netlab.LinkOption
+	}{
+		"tr":                       {"tr", far},
+		"tr-refined":               {"tr-refined", far},
+		"tr-refined without delay": {"tr-refined", nil},
+	} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			machine, sites := fourSites(t)
+			machine, sites := fourSites(t, test.uplink...)
 			listen := machine.Addr(netlab.IPv4).String() + ":8080"
-			serve := machine.Command(b.server, "serve", "--listen", listen, "--database", pgtest.URL(t), "--algorithm", algorithm)
+			serve := machine.Command(b.server, "serve", "--listen", listen, "--database", pgtest.URL(t), "--algorithm", test.algorithm)
 			url := launch(t, serve, "TRACECLUSTER_TOKEN="+token).expect(servingAt)
 
 			want, nodes := make([][]string, len(sites)), make(map[string]*netlab.Node)
@@ -57,7 +65,7 @@ func (b binaries) agentsFindTheirSites(t *testing.T) {
 
 			client := newClient(t, url, token, &http.Client{Transport: &http.Transport{DialContext: machine.DialContext}})
 			got := awaitSettled(t, client, len(nodes))
-			if got.Algorithm != algorithm || !reflect.DeepEqual(members(got), want) {
+			if got.Algorithm != test.algorithm || !reflect.DeepEqual(members(got), want) {
 				t.Errorf("%s found %v, want %v", got.Algorithm, members(got), want)
 			}
 			hosts, err := client.ListHostsWithResponse(t.Context(), nil)
