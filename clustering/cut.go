@@ -84,6 +84,7 @@ const (
 )
 
 // domains returns the network's own domains: the branches that stand out best.
+// The hosts of a site differ only by their access links, and stay together.
 func (d *dendrogram) domains(roots []int32) []int32 {
 	var highest millis
 	for _, id := range roots {
@@ -95,7 +96,7 @@ func (d *dendrogram) domains(roots []int32) []int32 {
 		if b.host != none {
 			return 0, false
 		}
-		return math.Log(min(contrast, fullContrast)), b.height >= uniformity*b.floor
+		return math.Log(min(contrast, fullContrast)), b.site == none && b.height >= uniformity*b.floor
 	})
 }
 

@@ -16,6 +16,8 @@ type branch struct {
 	children [2]int32
 	host     hostID
 	size     int32
+	// site is the one that all its hosts are in, or none.
+	site int32
 	// heads says that the first host of some site is in the branch.
 	heads bool
 	// height is the gap between the two children, or theirs if that is more.
@@ -42,8 +44,11 @@ const farApart millis = 10_000
 func (d *dendrogram) joined(a, b int32, between span) branch {
 	x, y := d.branches[a], d.branches[b]
 	height := max(between.gap, x.height, y.height)
+	if x.site != y.site {
+		x.site = none
+	}
 	return branch{
-		children: [2]int32{a, b}, host: none, size: x.size + y.size, heads: x.heads || y.heads,
+		children: [2]int32{a, b}, host: none, site: x.site, size: x.size + y.size, heads: x.heads || y.heads,
 		height: height, floor: min(height, x.floor, y.floor),
 		diameter: max(between.longest, x.diameter, y.diameter),
 		total:    x.total + y.total + float64(between.mean)*float64(x.size)*float64(y.size),

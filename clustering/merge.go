@@ -78,11 +78,11 @@ func (m *merger) plant() (chains [][2]int32) {
 			continue
 		}
 		for n, h := range m.byAccess(int32(i)) {
-			b := branch{children: [2]int32{none, none}, host: h, size: 1, floor: unknown, access: float64(m.access[h]), tallest: m.access[h]}
-			id := m.add(b, []hostID{h})
-			if n == 0 {
-				m.branches[id].heads = true
-			} else {
+			id := m.add(branch{
+				children: [2]int32{none, none}, host: h, size: 1, site: int32(i), heads: n == 0,
+				floor: unknown, access: float64(m.access[h]), tallest: m.access[h],
+			}, []hostID{h})
+			if n > 0 {
 				chains = append(chains, [2]int32{id - 1, id})
 			}
 		}

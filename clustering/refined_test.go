@@ -86,6 +86,14 @@ func TestTheTierAboveTheStubsIsTheTransitDomains(t *testing.T) {
 	}
 }
 
+func TestOneLANIsOneDomain(t *testing.T) {
+	var traces []measure.Measurement
+	for i, accessMS := range []float64{0.2, 0.25, 0.3, 1, 4, 5} {
+		traces = append(traces, trace(fmt.Sprint(i), fmt.Sprintf("192.0.2.1=%v 203.0.113.9=%v", accessMS, 20+accessMS)))
+	}
+	wantLeaves(t, onFiles(t, clustering.Options{}, traces...), "0 1 2 3 4 5")
+}
+
 func TestTheOperatorChoosesTheGrain(t *testing.T) {
 	f := newFleet(t, twelveStubs, 150, awkward(1))
 	run := func(options clustering.Options) [][]string {
