@@ -13,9 +13,9 @@ import (
 const (
 	// linksPerBranch is the number of neighbours that a branch may merge with.
 	linksPerBranch = 6
-	// The RTT between two branches is the mean over up to maxPairs pairs, from
-	// samples of up to sampleHosts hosts.
-	sampleHosts, maxPairs = 32, 128
+	// The RTT between two branches is a mean over sampled pairs of hosts: at
+	// least minPairs, or pairBudget shared among the hosts of a small fleet.
+	minPairs, pairBudget = 128, 2_000_000
 )
 
 // A merger runs average linkage on a sparse graph of near neighbours.
@@ -27,6 +27,7 @@ type merger struct {
 	// now part of.
 	current []int32
 	samples [][]hostID // by branch: the hosts with the lowest lots
+	pairs   int        // to sample; a branch keeps a quarter as many hosts
 	links   minheap.Heap[link]
 	linked  map[[2]int32]bool
 }
@@ -44,6 +45,7 @@ type link struct {
 // until half are left, before a branch can run out of neighbours.
 func (s *survey) merge(ctx context.Context, c *chart) (*dendrogram, error) {
 	m := &merger{survey: s, chart: c, dendrogram: dendrogram{siteSize: c.meanSiteSize()}}
+	m.pairs = max(minPairs, pairBudget/max(1, len(s.hosts)))
 	chains := m.plant()
 	for {
 		if err := ctx.Err(); err != nil {
@@ -177,7 +179,7 @@ func (m *merger) mergeNearest(joins int) {
 }
 
 func (m *merger) join(l link) {
-	sample := head(m.byLot(slices.Concat(m.samples[l.a], m.samples[l.b])), sampleHosts)
+	sample := head(m.byLot(slices.Concat(m.samples[l.a], m.samples[l.b])), m.pairs/4)
 	id := m.add(m.joined(l.a, l.b, l.span), sample)
 	m.current[l.a], m.current[l.b] = id, id
 	m.samples[l.a], m.samples[l.b] = nil, nil
@@ -192,7 +194,7 @@ func (m *merger) spanOf(a, b int32) span {
 	}
 	var sum span
 	var known millis
-	for turn := range min(len(few), maxPairs/len(many)) {
+	for turn := range min(len(few), m.pairs/len(many)) {
 		for i, h := range many {
 			from, to := m.siteOf[h], m.siteOf[few[(i+turn)%len(few)]]
 			b := m.bounds(from, to)

@@ -48,7 +48,7 @@ func BenchmarkSimulateGrowingFleets(b *testing.B) {
 // Section 5.6.4 of the TR-Clustering thesis.
 func BenchmarkSimulateTheThesisLargeCase(b *testing.B) {
 	topology := withLatencies(b, testenv.Shared(b, "data/as-2006.edges.gz"))
-	for _, algorithm := range []string{"tr-refined", "tr", "vivaldi", "vivaldi-2d"} {
+	for _, algorithm := range []string{"tr-refined", "tr", "vivaldi-2d"} {
 		simulation(b, algorithm, topology, "--hosts 100000 --sites 1000 --clusters 450 --algorithm "+algorithm)
 	}
 	simulation(b, "tr-ideal", topology, "--hosts 100000 --sites 1000 --clusters 450 --algorithm tr --noise off")

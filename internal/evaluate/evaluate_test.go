@@ -1,6 +1,7 @@
 package evaluate
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/netsim"
 	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/measure"
 )
 
 // placed puts hosts on the topology of each seed.
@@ -60,6 +62,34 @@ func TestRefinedIsNearlyAsGoodAsMeasuringEveryPair(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestRefinedIsTheReferenceWhenItKnowsEveryPair(t *testing.T) {
+	network, err := placed(80, netsim.Noise{}, func(seed uint64) *netsim.Topology { return netsim.BarabasiAlbert(100, seed) })(1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	evidence := clustering.NewEvidence()
+	for a, from := range network.Hosts() {
+		for b, to := range network.Hosts()[:a] {
+			ping := measure.Ping{Origin: measure.Origin{Source: from.ID}, TargetHost: to.ID, MinRTT: measure.Millis(network.RTT(a, b))}
+			if err := evidence.Add(ping); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	for _, k := range []int{3, 10, 30} {
+		reference, errReference := Run(t.Context(), network, clustering.Options{Algorithm: Reference, Clusters: k}, nil)
+		ours, err := clustering.Run(t.Context(), evidence, clustering.Options{Clusters: k}, nil)
+		if err := cmp.Or(errReference, err); err != nil {
+			t.Fatal(err)
+		}
+		for _, c := range ours.Clusters {
+			if len(c.Hosts) > 0 && !slices.ContainsFunc(reference.Clusters, func(r clustering.Cluster) bool { return slices.Equal(r.Hosts, c.Hosts) }) {
+				t.Errorf("of %d clusters, %v is not one of the reference's", k, c.Hosts)
+			}
+		}
 	}
 }
 
