@@ -36,6 +36,9 @@ type merger struct {
 // with another.
 type link struct {
 	a, b int32
+	// bridge is the RTT from some host of one to some host of the other, by way
+	// of a witness.
+	bridge millis
 	span
 }
 
@@ -44,15 +47,17 @@ type link struct {
 // It works in phases. Each finds the neighbours of every branch and merges
 // until half are left, before a branch can run out of neighbours.
 func (s *survey) merge(ctx context.Context, c *chart) (*dendrogram, error) {
-	m := &merger{survey: s, chart: c, dendrogram: dendrogram{siteSize: c.meanSiteSize()}}
+	m := &merger{survey: s, chart: c}
+	hosts, gateways := c.behindGateways()
+	m.siteSize = max(1, float64(hosts)/float64(max(1, gateways)))
 	m.pairs = max(minPairs, pairBudget/max(1, len(s.hosts)))
 	chains := m.plant()
 	for {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		pairs, linked := m.neighbours()
-		m.offer(append(pairs, chains...))
+		links, linked := m.neighbours()
+		m.offer(append(links, chains...))
 		if m.links.Len() == 0 {
 			return &m.dendrogram, nil
 		}
@@ -61,9 +66,9 @@ func (s *survey) merge(ctx context.Context, c *chart) (*dendrogram, error) {
 }
 
 // plant makes a branch of every host with usable measurements, and returns
-// pairs that chain the hosts of each site. Within a site the nearest host is
+// links that chain the hosts of each site. Within a site the nearest host is
 // always the one with the shortest access link, so a chain is enough.
-func (m *merger) plant() (chains [][2]int32) {
+func (m *merger) plant() (chains []link) {
 	users := make([]int32, m.witnesses())
 	for _, own := range m.sketches {
 		for _, seen := range own {
@@ -85,7 +90,7 @@ func (m *merger) plant() (chains [][2]int32) {
 				floor: unknown, access: float64(m.access[h]), tallest: m.access[h],
 			}, []hostID{h})
 			if n > 0 {
-				chains = append(chains, [2]int32{id - 1, id})
+				chains = append(chains, link{a: id - 1, b: id, bridge: unknown})
 			}
 		}
 	}
@@ -98,9 +103,9 @@ func (m *merger) add(b branch, sample []hostID) int32 {
 	return id
 }
 
-// neighbours pairs each branch that heads a site with those nearest to it, and
+// neighbours links each branch that heads a site to those nearest to it, and
 // counts the branches that have any.
-func (m *merger) neighbours() (pairs [][2]int32, linked int) {
+func (m *merger) neighbours() (links []link, linked int) {
 	var heads interner[int32]
 	var parts [][]hostID
 	for id, b := range m.branches {
@@ -124,37 +129,37 @@ func (m *merger) neighbours() (pairs [][2]int32, linked int) {
 	for i, near := range lists {
 		linked += min(1, len(near))
 		for _, other := range near {
-			pairs = append(pairs, [2]int32{heads.values[i], heads.values[other.witness]})
+			links = append(links, link{a: heads.values[i], b: heads.values[other.witness], bridge: other.rtt})
 		}
 	}
-	return pairs, linked
+	return links, linked
 }
 
-// offer replaces the links with those between the branches that now hold each pair.
-func (m *merger) offer(pairs [][2]int32) {
+// offer measures links, and makes them the only ones.
+func (m *merger) offer(offered []link) {
 	m.links, m.linked = minheap.Heap[link]{}, map[[2]int32]bool{}
 	var links []link
-	for _, pair := range pairs {
-		if l, ok := m.relink(pair[0], pair[1]); ok {
+	for _, l := range offered {
+		if l, ok := m.relink(l); ok {
 			links = append(links, l)
 		}
 	}
-	parallel.For(len(links), func(i int) { links[i].span = m.spanOf(links[i].a, links[i].b) })
+	parallel.For(len(links), func(i int) { links[i].span = m.spanOf(links[i]) })
 	for _, l := range links {
 		m.links.Push(float64(l.gap), l)
 	}
 }
 
-// relink returns the link between the branches that now hold a and b, unless
+// relink returns the link between the branches that now hold l's ends, unless
 // they are one branch or are linked already.
-func (m *merger) relink(a, b int32) (link, bool) {
-	a, b = rootOf(m.current, a), rootOf(m.current, b)
+func (m *merger) relink(l link) (link, bool) {
+	a, b := rootOf(m.current, l.a), rootOf(m.current, l.b)
 	pair := [2]int32{min(a, b), max(a, b)}
 	if a == b || m.linked[pair] {
 		return link{}, false
 	}
 	m.linked[pair] = true
-	return link{a: pair[0], b: pair[1]}, true
+	return link{a: pair[0], b: pair[1], bridge: l.bridge}, true
 }
 
 // mergeNearest follows the shortest links until it has joined sites so many times.
@@ -171,8 +176,8 @@ func (m *merger) mergeNearest(joins int) {
 				joins--
 			}
 			m.join(l)
-		} else if fresh, ok := m.relink(l.a, l.b); ok {
-			fresh.span = m.spanOf(fresh.a, fresh.b)
+		} else if fresh, ok := m.relink(l); ok {
+			fresh.span = m.spanOf(fresh)
 			m.links.Push(float64(fresh.gap), fresh)
 		}
 	}
@@ -187,8 +192,11 @@ func (m *merger) join(l link) {
 
 // spanOf estimates the RTTs between two branches. Access links are summed
 // exactly; only the way between the gateways is sampled.
-func (m *merger) spanOf(a, b int32) span {
-	many, few := m.samples[a], m.samples[b]
+func (m *merger) spanOf(l link) span {
+	x, y := m.branches[l.a], m.branches[l.b]
+	// Two hosts may share no near witness although their branches do.
+	overBridge := x.diameter + l.bridge + y.diameter
+	many, few := m.samples[l.a], m.samples[l.b]
 	if len(many) < len(few) {
 		many, few = few, many
 	}
@@ -201,6 +209,9 @@ func (m *merger) spanOf(a, b int32) span {
 			if b.most == unknown {
 				continue
 			}
+			if b.least < b.most {
+				b = bounds{min(b.least, overBridge), min(b.most, overBridge)}
+			}
 			rtt, gap := b.at(likely), b.at(neutral)
 			if m.hasPeers(from) && m.hasPeers(to) {
 				gap = rtt
@@ -211,7 +222,6 @@ func (m *merger) spanOf(a, b int32) span {
 	if known == 0 {
 		return span{farApart, farApart, farApart}
 	}
-	x, y := m.branches[a], m.branches[b]
 	access := millis(x.access/float64(x.size) + y.access/float64(y.size))
 	return span{gap: access + sum.gap/known, mean: access + sum.mean/known, longest: x.tallest + sum.longest + y.tallest}
 }

@@ -83,6 +83,19 @@ func TestAGatewayThatPingsRefuteIsSeveralMachines(t *testing.T) {
 	wantLeaves(t, onFiles(t, clustering.Options{Clusters: 2}, measurements...), "a b", "c d")
 }
 
+func TestALostReplyMakesNoFarRouterAGateway(t *testing.T) {
+	// Both hosts leave by two routers, but a's reply from one of them was lost.
+	// Were the other its gateway, a would seem to reach b by way of that router.
+	result := onFiles(t, clustering.Options{},
+		behind("192.0.2.50", trace("a", "10.0.0.1=0.5 192.0.2.1=20 203.0.113.8=40")),
+		behind("192.0.2.50", trace("a", "10.0.0.1=0.5 * 198.51.100.7=3 203.0.113.9=40")),
+		behind("192.0.2.51", trace("b", "10.0.0.1=0.5 192.0.2.1=20 203.0.113.8=40")),
+		behind("192.0.2.51", trace("b", "10.0.0.1=0.5 192.0.2.9=2 198.51.100.7=3 203.0.113.9=40")))
+	if ms := rttFromA(t, result, "b"); ms > 6 {
+		t.Errorf("the hosts are %v ms apart, though both are 3 ms from one router", ms)
+	}
+}
+
 func TestAnycastTargetsJoinNoHosts(t *testing.T) {
 	// Each host is 2 ms from the target, which it enters from its own router.
 	visitors := func(entrance string, n int) (traces []measure.Measurement) {

@@ -79,19 +79,25 @@ func (s *survey) exitOf(h hostID, use func(*sounding) bool) (exit [gatewayDepth]
 		if !use(sd) {
 			continue
 		}
+		previous := 0
 		for _, st := range sd.steps {
-			if int(st.ttl) > depth {
+			ttl := int(st.ttl)
+			if ttl > max(2, previous+1) {
+				// Paths may part unseen at a silent hop, unless it is the first.
+				depth = min(depth, max(1, previous))
+			}
+			if previous = ttl; ttl > depth {
 				break
 			}
-			if at, router := &exit[st.ttl-1], s.routers.find(st.at); at.witness == none || at.witness == router {
+			if at, router := &exit[ttl-1], s.routers.find(st.at); at.witness == none || at.witness == router {
 				*at = sighting{router, min(at.rtt, st.rtt)}
 			} else {
-				depth = int(st.ttl) - 1
+				depth = ttl - 1
 			}
 		}
 	}
 	for i := range exit {
-		// Paths may part unseen at a silent hop.
+		// Beyond a hop that never answers, nothing is known to be on every path.
 		if i >= depth || exit[i].rtt == unknown {
 			exit[i].witness, depth = none, 0
 		}
@@ -147,13 +153,12 @@ func (l layout) byAccess(i int32) []hostID {
 	return hosts
 }
 
-// meanSiteSize returns the mean number of hosts behind a gateway, or 1.
-func (l layout) meanSiteSize() float64 {
-	var hosts, gateways int
+// behindGateways counts the hosts that have a gateway, and the gateways.
+func (l layout) behindGateways() (hosts, gateways int) {
 	for _, site := range l.sites {
 		if site.gateway != none {
 			hosts, gateways = hosts+len(site.hosts), gateways+1
 		}
 	}
-	return max(1, float64(hosts)/float64(max(1, gateways)))
+	return hosts, gateways
 }

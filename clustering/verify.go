@@ -102,7 +102,11 @@ func (c *chart) prospects(targets []int32, room []int) [][]sighting {
 	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
 	near := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
 		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
-	alike := c.lookalikes(targets, func(i int32) int { return room[i] }, measured)
+	const crowd = 1024
+	// The draw favours large sites. Its tail is mostly lone hosts of the same
+	// places, and a crowd of those at one wrong place would take every ping.
+	_, gateways := c.behindGateways()
+	alike := c.lookalikes(head(targets, max(crowd, 2*gateways)), func(i int32) int { return room[i] }, measured)
 
 	ranked := make([][]sighting, len(c.sites))
 	parallel.For(len(c.sites), func(n int) {
