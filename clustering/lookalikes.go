@@ -6,7 +6,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/parallel"
 )
 
-// A profile is a site's RTTs to the first targets, which every site has probed.
+// A profile is a site's RTTs to the beacons: the first round's targets.
 type profile [pingsPerRound]millis
 
 func (p *profile) squaredDistance(q *profile) (sum millis) {
@@ -21,12 +21,12 @@ func (p *profile) squaredDistance(q *profile) (sum millis) {
 //
 // Neighbours far from every witness look far from each other by way of any. They
 // can be found only because they are equally far.
-func (c *chart) lookalikes(targets []int32, wanted func(i int32) int, skip func(i, other int32) bool) []shortlist {
+func (c *chart) lookalikes(beacons, targets []int32, wanted func(i int32) int, skip func(i, other int32) bool) []shortlist {
 	// reach bounds the search, in places on either side of a site in the ranking.
 	const reach = 500
 	profiles := make([]profile, len(c.sites))
 	parallel.For(len(c.sites), func(i int) {
-		for k, beacon := range head(targets, len(profile{})) {
+		for k, beacon := range beacons {
 			profiles[i][k] = min(c.bounds(int32(i), beacon).at(likely), farApart)
 		}
 	})

@@ -54,9 +54,15 @@ func (s *survey) explore(ctx context.Context) error {
 			return l.host != none && l.host == sd.peer || l.addr == s.evidence.addrs.values[sd.target]
 		})
 	}
+	// A host whose paths are hidden keeps its budget for pings.
+	seesRouters := func(h hostID) bool {
+		return s.hosts[h].Live && slices.ContainsFunc(s.pathsTo(h, first), func(sd *sounding) bool {
+			return len(sd.steps) > 0 && sd.steps[len(sd.steps)-1].ttl > 1
+		})
+	}
 	var scouts []hostID
 	for _, site := range s.findSites(isFirst, func(routerID) bool { return true }).sites {
-		if i := slices.IndexFunc(site.hosts, func(h hostID) bool { return s.hosts[h].Live }); i >= 0 {
+		if i := slices.IndexFunc(site.hosts, seesRouters); i >= 0 {
 			scouts = append(scouts, site.hosts[i])
 		}
 	}

@@ -86,7 +86,7 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	if round == 0 {
 		kind = measure.ProbeLandmark
 	}
-	prospects := c.prospects(head(targets, sampleSize(len(targets), round)), room)
+	prospects := c.prospects(head(targets, sampleSize(len(targets), round)), room, round >= verifyRounds-2)
 	planned := make([][]request, len(c.sites))
 	parallel.For(len(c.sites), func(i int) {
 		if room[i] > 0 {
@@ -98,15 +98,18 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 
 // prospects ranks, for each site with room for pings, the targets that it has
 // not measured and that may be nearest.
-func (c *chart) prospects(targets []int32, room []int) [][]sighting {
+func (c *chart) prospects(targets []int32, room []int, last bool) [][]sighting {
 	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
 	near := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
 		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
+	// In a large fleet, a crowd of lone hosts at one wrong place can look more
+	// alike than the right site, and take every ping. They wait for the last rounds.
 	const crowd = 1024
-	// The draw favours large sites. Its tail is mostly lone hosts of the same
-	// places, and a crowd of those at one wrong place would take every ping.
-	_, gateways := c.behindGateways()
-	alike := c.lookalikes(head(targets, max(crowd, 2*gateways)), func(i int32) int { return room[i] }, measured)
+	compared := targets
+	if len(c.sites) > crowd && !last {
+		compared = slices.DeleteFunc(slices.Clone(targets), func(j int32) bool { return len(c.sites[j].hosts) == 1 })
+	}
+	alike := c.lookalikes(head(targets, pingsPerRound), compared, func(i int32) int { return room[i] }, measured)
 
 	ranked := make([][]sighting, len(c.sites))
 	parallel.For(len(c.sites), func(n int) {
