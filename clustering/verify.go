@@ -16,6 +16,8 @@ const (
 	pingsPerRound, maxPooling = 8, 3
 	// directoryDepth is the number of sites that are listed for each witness.
 	directoryDepth = 8
+	// crowd is the number of sites from which a fleet counts as large.
+	crowd = 1024
 )
 
 // verify spends pings where they improve the estimates most, and returns the
@@ -86,7 +88,7 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 	if round == 0 {
 		kind = measure.ProbeLandmark
 	}
-	prospects := c.prospects(head(targets, sampleSize(len(targets), round)), room, round >= verifyRounds-2)
+	prospects := c.prospects(head(targets, sampleSize(len(targets), round)), room)
 	planned := make([][]request, len(c.sites))
 	parallel.For(len(c.sites), func(i int) {
 		if room[i] > 0 {
@@ -98,18 +100,18 @@ func (s *survey) pingsBetweenSites(c *chart, round int) []request {
 
 // prospects ranks, for each site with room for pings, the targets that it has
 // not measured and that may be nearest.
-func (c *chart) prospects(targets []int32, room []int, last bool) [][]sighting {
+func (c *chart) prospects(targets []int32, room []int) [][]sighting {
 	measured := func(i, j int32) bool { return c.sketches[i].rttTo(c.firstSite+j) < unknown }
 	near := newDirectory(c.sketches, targets, c.witnesses(), directoryDepth).
 		neighbours(c.sketches, func(i int32) int { return 3 * room[i] }, measured)
+	beacons, wanted := head(targets, pingsPerRound), func(i int32) int { return room[i] }
+	alike := [][]shortlist{c.lookalikes(beacons, targets, wanted, measured)}
 	// In a large fleet, a crowd of lone hosts at one wrong place can look more
-	// alike than the right site, and take every ping. They wait for the last rounds.
-	const crowd = 1024
-	compared := targets
-	if len(c.sites) > crowd && !last {
-		compared = slices.DeleteFunc(slices.Clone(targets), func(j int32) bool { return len(c.sites[j].hosts) == 1 })
+	// alike than the right site. So the sites of several hosts get a turn apart.
+	if len(c.sites) > crowd {
+		shared := slices.DeleteFunc(slices.Clone(targets), func(j int32) bool { return len(c.sites[j].hosts) == 1 })
+		alike = append(alike, c.lookalikes(beacons, shared, wanted, measured))
 	}
-	alike := c.lookalikes(head(targets, pingsPerRound), compared, func(i int32) int { return room[i] }, measured)
 
 	ranked := make([][]sighting, len(c.sites))
 	parallel.For(len(c.sites), func(n int) {
@@ -117,7 +119,11 @@ func (c *chart) prospects(targets []int32, room []int, last bool) [][]sighting {
 		if room[i] == 0 {
 			return
 		}
-		found := sketch(slices.Concat(near[i], alike[i]))
+		found := sketch(near[i])
+		var twins []sighting
+		for _, lists := range alike {
+			found, twins = append(found, lists[i]...), append(twins, head(lists[i], room[i]/4)...)
+		}
 		// A site that shares no witness with any other must start somewhere.
 		for _, j := range head(targets, pingsPerRound) {
 			if j != i && !measured(i, j) {
@@ -129,7 +135,7 @@ func (c *chart) prospects(targets []int32, room []int, last bool) [][]sighting {
 			found[k].rtt = c.bounds(i, other.witness).at(hopeful)
 		}
 		// The most alike go first whatever their bounds, which may say nothing.
-		for _, twin := range head(alike[i], room[i]/4) {
+		for _, twin := range twins {
 			found[slices.IndexFunc(found, func(seen sighting) bool { return seen.witness == twin.witness })].rtt = -1
 		}
 		slices.SortFunc(found, byRTT)
