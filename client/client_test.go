@@ -17,7 +17,7 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/client"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/jobs"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
@@ -43,7 +43,7 @@ func startServer() *running {
 	ctx, cancel := context.WithCancel(context.Background())
 	store := must(storage.OpenInMemory(ctx))
 	service := must(server.New(ctx, server.Config{
-		Store: store, Token: token, Settings: jobs.Settings{Options: clustering.Options{Clusters: 2}},
+		Store: store, Token: token, Settings: scheduler.Settings{Options: clustering.Options{Clusters: 2}},
 		Log: slog.New(slog.DiscardHandler), Now: time.Now,
 	}))
 	listener := must(new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0"))

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/coords"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // An Atlas holds the estimates of a [Result] without its evidence, in a form

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/coords"
-	"github.com/tracecluster/tracecluster/internal/kmeans"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/kmeans"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // The baselines see only RTTs between endpoints. An endpoint is a host, by its

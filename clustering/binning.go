@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/minheap"
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 )
 
 // binning is landmark ordering (Ratnasamy and colleagues, 2002). Whole orderings

@@ -3,7 +3,7 @@ package clustering
 import (
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // A chart estimates the RTT between any two hosts, from the witnesses that

@@ -3,7 +3,7 @@ package clustering
 import (
 	"math"
 
-	"github.com/tracecluster/tracecluster/internal/minheap"
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 )
 
 // tree cuts the leaves and builds the tiers above them. LeafOf, if it is not

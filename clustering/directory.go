@@ -1,6 +1,6 @@
 package clustering
 
-import "github.com/tracecluster/tracecluster/internal/parallel"
+import "github.com/tracecluster/tracecluster/internal/compute/parallel"
 
 // A directory lists, for each witness, the few sketches that are nearest to it.
 // Close neighbours are close to one witness, so it finds them without looking

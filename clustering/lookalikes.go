@@ -3,7 +3,7 @@ package clustering
 import (
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // A profile is a site's RTTs to the beacons: the first round's targets.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
-	"github.com/tracecluster/tracecluster/internal/minheap"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/coords"
-	"github.com/tracecluster/tracecluster/internal/minheap"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // An embedding predicts RTTs by each host's point, if it has one.

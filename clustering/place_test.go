@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/netsim"
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // A site is the hosts behind one gateway, or a host with no known gateway.

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

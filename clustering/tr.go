@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

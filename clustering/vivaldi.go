@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/coords"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

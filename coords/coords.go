@@ -5,7 +5,7 @@ package coords
 import (
 	"math"
 
-	"github.com/tracecluster/tracecluster/internal/euclid"
+	"github.com/tracecluster/tracecluster/internal/compute/euclid"
 )
 
 // floorMS stands in for an RTT of zero, which is real, wherever one divides.

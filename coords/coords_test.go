@@ -12,8 +12,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/coords"
 	"github.com/tracecluster/tracecluster/internal/formats"
-	"github.com/tracecluster/tracecluster/internal/netsim"
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/quality"
 )
 

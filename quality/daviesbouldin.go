@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // medoidCandidates bounds the members tried as a cluster's medoid, to keep the

@@ -11,7 +11,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
 // tie is the difference in milliseconds below which two distances are equal.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/traceroute"
 )

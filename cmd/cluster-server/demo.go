@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/clusterflags"
-	"github.com/tracecluster/tracecluster/internal/demo"
+	"github.com/tracecluster/tracecluster/internal/cli/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/server/demo"
 )
 
 func newDemoCommand() *cobra.Command {

@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/audit"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/cli/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
 	"github.com/tracecluster/tracecluster/internal/server"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/internal/overlay/cost"
-	"github.com/tracecluster/tracecluster/internal/remote"
 )
 
 func newCostCommand() *cobra.Command {

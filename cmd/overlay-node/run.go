@@ -16,9 +16,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/client"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/internal/overlay/live"
 	"github.com/tracecluster/tracecluster/internal/overlay/web"
-	"github.com/tracecluster/tracecluster/internal/remote"
 	"github.com/tracecluster/tracecluster/overlay"
 )
 

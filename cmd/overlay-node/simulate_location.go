@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/experiment"
-	"github.com/tracecluster/tracecluster/internal/render"
 )
 
 func newLocationCommand() *cobra.Command {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/experiment"
 	"github.com/tracecluster/tracecluster/internal/overlay/multicast"
-	"github.com/tracecluster/tracecluster/internal/render"
 )
 
 func newMulticastCommand() *cobra.Command {

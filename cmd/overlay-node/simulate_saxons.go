@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/experiment"
-	"github.com/tracecluster/tracecluster/internal/render"
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 )
 

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/tracecluster/tracecluster/internal/agent/diagnose"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/diagnose"
 )
 
 func newCheckCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

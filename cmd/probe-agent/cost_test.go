@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -6,9 +6,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/agent"
-	"github.com/tracecluster/tracecluster/internal/diagnose"
-	"github.com/tracecluster/tracecluster/internal/prober"
-	"github.com/tracecluster/tracecluster/internal/remote"
+	"github.com/tracecluster/tracecluster/internal/agent/diagnose"
+	"github.com/tracecluster/tracecluster/internal/agent/prober"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/traceroute"
 )

@@ -14,8 +14,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/netlab"
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

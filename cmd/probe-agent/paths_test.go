@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tracecluster/tracecluster/internal/agent/diagnose"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/diagnose"
 )
 
 func newPingCommand() *cobra.Command {

@@ -21,8 +21,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/netlab"
 	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

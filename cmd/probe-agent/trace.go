@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tracecluster/tracecluster/internal/agent/diagnose"
+	"github.com/tracecluster/tracecluster/internal/agent/prober"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/diagnose"
-	"github.com/tracecluster/tracecluster/internal/prober"
 	"github.com/tracecluster/tracecluster/traceroute"
 )
 

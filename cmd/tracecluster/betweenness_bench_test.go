@@ -18,7 +18,7 @@ import (
 	"gonum.org/v1/gonum/graph/simple"
 
 	"github.com/tracecluster/tracecluster/betweenness"
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
 
 // igraphScript does what the command does. Its latencies are whole

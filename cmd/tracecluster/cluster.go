@@ -5,9 +5,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/cli/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/formats"
-	"github.com/tracecluster/tracecluster/internal/render"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
 
 // twoPairs is an RTT table with a host whose name a spreadsheet would run, and

@@ -7,8 +7,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/evaluate"
-	"github.com/tracecluster/tracecluster/internal/render"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
+	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
 )
 
 func newCompareCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/remote"
-	"github.com/tracecluster/tracecluster/internal/render"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 )
 
 func newRTTCommand() *cobra.Command {

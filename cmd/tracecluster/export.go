@@ -14,9 +14,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/export"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/internal/linkgraph"
-	"github.com/tracecluster/tracecluster/internal/remote"
+	"github.com/tracecluster/tracecluster/internal/server/export"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

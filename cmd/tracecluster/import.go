@@ -9,9 +9,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/cli/importer"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/internal/formats"
-	"github.com/tracecluster/tracecluster/internal/importer"
-	"github.com/tracecluster/tracecluster/internal/remote"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/evaluate"
 	"github.com/tracecluster/tracecluster/internal/formats"
-	"github.com/tracecluster/tracecluster/internal/netsim"
+	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 )
 
 // networkFlags describe a simulated network.

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/audit"
-	"github.com/tracecluster/tracecluster/internal/remote"
-	"github.com/tracecluster/tracecluster/internal/render"
-	"github.com/tracecluster/tracecluster/internal/web"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
+	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
+	"github.com/tracecluster/tracecluster/internal/server/web"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/formats"
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
 
 // simulation runs the whole process of simulate, and reports what it took and

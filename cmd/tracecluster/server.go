@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/remote"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 )
 
 // What the help of --token says.

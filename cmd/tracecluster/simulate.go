@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/clusterflags"
-	"github.com/tracecluster/tracecluster/internal/evaluate"
-	"github.com/tracecluster/tracecluster/internal/render"
+	"github.com/tracecluster/tracecluster/internal/cli/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
+	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
 )
 
 func newSimulateCommand() *cobra.Command {

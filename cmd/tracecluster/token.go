@@ -11,7 +11,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/render"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 )
 
 func newTokenCommand() *cobra.Command {

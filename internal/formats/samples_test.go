@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/testenv"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/pgtest"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 )
 
 func tempFile(t *testing.T) string {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/pgtest"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -19,8 +19,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/authority"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/server/authority"
 )
 
 func TestACallerOverItsRateIsToldToWaitAndOthersAreNot(t *testing.T) {

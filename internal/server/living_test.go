@@ -9,17 +9,17 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/audit"
-	"github.com/tracecluster/tracecluster/internal/jobs"
-	"github.com/tracecluster/tracecluster/internal/netsim"
-	"github.com/tracecluster/tracecluster/internal/pgtest"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/quality"
 )
 
-func startLiving(t *testing.T, database string, settings jobs.Settings) (*service, *fleet) {
+func startLiving(t *testing.T, database string, settings scheduler.Settings) (*service, *fleet) {
 	t.Helper()
 	s := startWith(t, database, server.Config{Token: adminToken, Settings: settings})
 	return s, newFleet(s, smallNetwork(t))
@@ -58,7 +58,7 @@ func crowdedPair() (host, fellow int) {
 func TestAHostJoinsDepartsAndReturnsAndNoOtherMoves(t *testing.T) {
 	pgtest.AndSQLite(t, func(t *testing.T, database string) {
 		const departAfter = 2 * time.Minute
-		s, f := startLiving(t, database, jobs.Settings{Lifetimes: storage.Lifetimes{DepartAfter: departAfter}})
+		s, f := startLiving(t, database, scheduler.Settings{Lifetimes: storage.Lifetimes{DepartAfter: departAfter}})
 		i, j := crowdedPair()
 		host, fellow := f.hosts[i], f.hosts[j]
 		f.join(slices.Delete(slices.Clone(f.hosts), i, i+1)...)
@@ -94,7 +94,7 @@ func TestAHostJoinsDepartsAndReturnsAndNoOtherMoves(t *testing.T) {
 func TestAReroutedHostMovesOnceItHasMeasuredAgain(t *testing.T) {
 	t.Parallel()
 	const refresh = 4 * time.Minute
-	s, f := startLiving(t, tempFile(t), jobs.Settings{Lifetimes: storage.Lifetimes{Refresh: refresh}})
+	s, f := startLiving(t, tempFile(t), scheduler.Settings{Lifetimes: storage.Lifetimes{Refresh: refresh}})
 	f.join(f.hosts...)
 	before := s.await(isSettled)
 
@@ -118,9 +118,9 @@ func TestAReroutedHostMovesOnceItHasMeasuredAgain(t *testing.T) {
 
 func TestAnAuditMeasuresTheFCRWithPingsOfItsOwn(t *testing.T) {
 	pgtest.AndSQLite(t, func(t *testing.T, database string) {
-		s, f := startLiving(t, database, jobs.Settings{
+		s, f := startLiving(t, database, scheduler.Settings{
 			Options: clustering.Options{Clusters: 3},
-			Audits:  jobs.Audits{Budget: audit.DefaultBudget, Baselines: []clustering.Algorithm{clustering.GNP, clustering.Vivaldi}},
+			Audits:  scheduler.Audits{Budget: audit.DefaultBudget, Baselines: []clustering.Algorithm{clustering.GNP, clustering.Vivaldi}},
 		})
 		f.join(f.hosts...)
 		judged := s.await(isSettled)
@@ -163,7 +163,7 @@ func TestAnAuditMeasuresTheFCRWithPingsOfItsOwn(t *testing.T) {
 
 func TestAReportOnImportedDataSaysWhatIsUnknown(t *testing.T) {
 	t.Parallel()
-	s := startWith(t, tempFile(t), server.Config{Token: adminToken, Settings: jobs.Settings{Audits: jobs.Audits{Every: time.Hour, Budget: 1}}})
+	s := startWith(t, tempFile(t), server.Config{Token: adminToken, Settings: scheduler.Settings{Audits: scheduler.Audits{Every: time.Hour, Budget: 1}}})
 	wantProblem(t, s.call("GET", "/v1/reports/latest", adminToken, nil), 404, "no clusters yet")
 	s.upload(pingBetween("a", "b", 1), pingBetween("c", "d", 1), pingBetween("a", "c", 50))
 	eventually(t, "a report", func() bool { return len(get[api.ReportList](s, "/v1/reports").Reports) == 1 })

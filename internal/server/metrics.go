@@ -14,7 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/jobs"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
 )
 
 // metrics count what this replica does.
@@ -49,7 +49,7 @@ func newMetrics(s *Server) *metrics {
 	}
 	// A counter that begins at its first event would hide that event from increase().
 	m.countUpload(api.Receipt{})
-	for _, job := range jobs.All {
+	for _, job := range scheduler.All {
 		m.failedSteps.WithLabelValues(string(job))
 	}
 	return m
@@ -69,7 +69,7 @@ func (m *metrics) countUpload(receipt api.Receipt) {
 	m.measurements.WithLabelValues("duplicate").Add(float64(receipt.Duplicates))
 }
 
-func (m *metrics) countStep(job jobs.Job, took time.Duration, err error) {
+func (m *metrics) countStep(job scheduler.Job, took time.Duration, err error) {
 	m.steps.WithLabelValues(string(job)).Observe(took.Seconds())
 	if err != nil {
 		m.failedSteps.WithLabelValues(string(job)).Inc()

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/authority"
+	"github.com/tracecluster/tracecluster/internal/server/authority"
 	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )

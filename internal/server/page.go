@@ -8,8 +8,8 @@ import (
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
-	"github.com/tracecluster/tracecluster/internal/export"
-	"github.com/tracecluster/tracecluster/internal/web"
+	"github.com/tracecluster/tracecluster/internal/server/export"
+	"github.com/tracecluster/tracecluster/internal/server/web"
 )
 
 // pageWithin is how long a page waits for the database, before it makes do with memory.

@@ -21,12 +21,12 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/audit"
-	"github.com/tracecluster/tracecluster/internal/jobs"
-	"github.com/tracecluster/tracecluster/internal/netsim"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
 	"github.com/tracecluster/tracecluster/internal/server"
-	"github.com/tracecluster/tracecluster/internal/testenv"
-	"github.com/tracecluster/tracecluster/internal/web"
+	"github.com/tracecluster/tracecluster/internal/server/web"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
 
 const scriptHost = "<script>alert(1)</script>"
@@ -145,7 +145,7 @@ func awkwardNetwork(t *testing.T) *netsim.Network {
 func TestInABrowser(t *testing.T) {
 	t.Parallel()
 	b, network := openBrowser(t), awkwardNetwork(t)
-	s := startWith(t, tempFile(t), server.Config{Token: adminToken, Settings: jobs.Settings{Audits: jobs.Audits{Budget: audit.DefaultBudget}}})
+	s := startWith(t, tempFile(t), server.Config{Token: adminToken, Settings: scheduler.Settings{Audits: scheduler.Audits{Budget: audit.DefaultBudget}}})
 	f := newFleet(s, network)
 	f.join(f.hosts...)
 	settled := s.await(isSettled)

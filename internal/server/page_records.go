@@ -6,8 +6,8 @@ import (
 	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/server/web"
 	"github.com/tracecluster/tracecluster/internal/storage"
-	"github.com/tracecluster/tracecluster/internal/web"
 )
 
 // pageRecords are the database as one page sees it.

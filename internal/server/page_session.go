@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/server/web"
 	"github.com/tracecluster/tracecluster/internal/storage"
-	"github.com/tracecluster/tracecluster/internal/web"
 )
 
 var (

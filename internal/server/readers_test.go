@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/pgtest"
 	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

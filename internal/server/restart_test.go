@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/pgtest"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 )
 
 func TestAVersionOutlastsARestartAndGivesWayToNewData(t *testing.T) {

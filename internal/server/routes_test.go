@@ -16,7 +16,7 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/pgtest"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 )
 
 func init() {

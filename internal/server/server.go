@@ -21,14 +21,14 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/tracecluster/tracecluster/internal/authority"
-	"github.com/tracecluster/tracecluster/internal/jobs"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/server/authority"
 	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 // Config is what a [Server] is made from. Store, Log and Now are required.
 type Config struct {
-	jobs.Settings
+	scheduler.Settings
 	Store *storage.Store
 	// Token is an administrator's token, beside the stored ones.
 	Token  string
@@ -54,7 +54,7 @@ func (c Config) Validate() error {
 // A Server is one replica of the service.
 type Server struct {
 	Config
-	queue   *jobs.Queue
+	queue   *scheduler.Queue
 	keyring *keyring
 	metrics *metrics
 
@@ -92,11 +92,11 @@ func New(ctx context.Context, config Config) (*Server, error) {
 	if err := s.Store.NoteChange(ctx, s.Now()); err != nil {
 		return nil, err
 	}
-	s.queue, err = jobs.New(jobs.Config{Settings: s.Settings, Store: s.Store, Log: s.Log, Now: s.Now, Ended: s.stepEnded})
+	s.queue, err = scheduler.New(scheduler.Config{Settings: s.Settings, Store: s.Store, Log: s.Log, Now: s.Now, Ended: s.stepEnded})
 	return s, err
 }
 
-func (s *Server) stepEnded(job jobs.Job, took time.Duration, err error) {
+func (s *Server) stepEnded(job scheduler.Job, took time.Duration, err error) {
 	s.metrics.countStep(job, took, err)
 	s.wake()
 }

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )

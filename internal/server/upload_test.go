@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/pgtest"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/export"
+	"github.com/tracecluster/tracecluster/internal/server/export"
 	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/internal/tree"
 )

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/parallel"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

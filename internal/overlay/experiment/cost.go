@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/cost"
 	"github.com/tracecluster/tracecluster/internal/overlay/sim"
 	"github.com/tracecluster/tracecluster/internal/overlay/superpeer"
-	"github.com/tracecluster/tracecluster/internal/render"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )

@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/evaluate"
-	"github.com/tracecluster/tracecluster/internal/netsim"
 	"github.com/tracecluster/tracecluster/internal/overlay/sim"
+	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/overlay"
 )
 

@@ -12,10 +12,10 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/tracecluster/tracecluster/internal/netsim"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/multicast"
 	"github.com/tracecluster/tracecluster/internal/overlay/sim"
-	"github.com/tracecluster/tracecluster/internal/render"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/overlay"
 )
 

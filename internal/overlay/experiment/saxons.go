@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/netsim"
 	"github.com/tracecluster/tracecluster/internal/overlay/sim"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 	"github.com/tracecluster/tracecluster/overlay/saxonsdht"

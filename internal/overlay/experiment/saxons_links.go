@@ -7,9 +7,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/minheap"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 	"github.com/tracecluster/tracecluster/internal/overlay/sim"
-	"github.com/tracecluster/tracecluster/internal/render"
 )
 
 // Links is the experiment of §4.2: the quickest paths through each mesh against

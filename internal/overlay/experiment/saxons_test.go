@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/netsim"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/experiment"
-	"github.com/tracecluster/tracecluster/internal/render"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 )
 

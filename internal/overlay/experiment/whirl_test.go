@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/overlay/experiment"
-	"github.com/tracecluster/tracecluster/internal/render"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/chord"
 	"github.com/tracecluster/tracecluster/overlay/whirl"

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/minheap"
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 	"github.com/tracecluster/tracecluster/internal/overlay/member"
 	"github.com/tracecluster/tracecluster/overlay"
 )

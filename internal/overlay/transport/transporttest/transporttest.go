@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/authority"
 	"github.com/tracecluster/tracecluster/internal/overlay/transport"
+	"github.com/tracecluster/tracecluster/internal/server/authority"
 )
 
 // An Authority admits nodes on the loopback interface.

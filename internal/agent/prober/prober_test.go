@@ -1,0 +1,120 @@
+package prober
+
+import (
+	"bytes"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/internal/wire"
+	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/traceroute"
+)
+
+func prefixes(t *testing.T, list string) (p Prefixes) {
+	t.Helper()
+	if err := p.Set(list); err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func TestDenyOverridesAllowHoweverATargetIsSpelled(t *testing.T) {
+	limits := Limits{Allow: prefixes(t, "192.0.2.7/24, 2001:db8::/32, 224.0.0.0/4"), Deny: prefixes(t, "192.0.2.9,::ffff:192.0.2.128/121,2001:db8:1::/48")}
+	for text, allowed := range map[string]bool{
+		"192.0.2.1": true, "::ffff:192.0.2.1": true, "2001:db8::1": true,
+		"192.0.2.9": false, "::ffff:192.0.2.9": false, "192.0.2.200": false, "2001:db8:1::1%lo": false,
+		"198.51.100.1": false, "224.0.0.1": false,
+	} {
+		if err := limits.Check(netip.MustParseAddr(text)); (err == nil) != allowed || err != nil && !errors.Is(err, wire.ErrRefused) {
+			t.Errorf("%s: got %v, want allowed to be %v", text, err, allowed)
+		}
+	}
+}
+
+// onLoopback returns a prober that may probe nothing but 127.0.0.1.
+func onLoopback(t *testing.T, rate float64) *Prober {
+	t.Helper()
+	p, err := New(Limits{Rate: rate, Allow: prefixes(t, "127.0.0.1")}, traceroute.Options{}, slog.New(slog.DiscardHandler))
+	if err != nil {
+		testenv.Unavailable(t, err.Error())
+	}
+	t.Cleanup(func() { _ = p.Close() })
+	return p
+}
+
+func TestProbesThatAreNotSentAreAnsweredAllTheSame(t *testing.T) {
+	p := onLoopback(t, DefaultRate)
+	forbidden := netip.MustParseAddr("127.0.0.2")
+	trace := p.Answer(t.Context(), measure.Probe{Kind: measure.ProbeTrace, Target: forbidden}).(measure.Trace)
+	if trace.Target != forbidden || trace.Stop != measure.StopRefused || len(trace.Hops) > 0 {
+		t.Errorf("got %+v", trace)
+	}
+	for kind, want := range map[measure.ProbeKind]string{measure.ProbeLandmark: "--allow", "sonar\n": "upgrade"} {
+		ping := p.Answer(t.Context(), measure.Probe{Kind: kind, Target: forbidden, TargetHost: "web-2"}).(measure.Ping)
+		ping.Source = "web-1"
+		if ping.Target != forbidden || ping.TargetHost != "web-2" || ping.Sent != 0 || !strings.Contains(ping.Error, want) || ping.Validate() != nil {
+			t.Errorf("got %+v, want %q in its error", ping, want)
+		}
+	}
+}
+
+func TestPingsAndTracesShareOneBudget(t *testing.T) {
+	const rate = 40
+	p := onLoopback(t, rate)
+	start := time.Now()
+	var all sync.WaitGroup
+	packets := 0
+	for _, kind := range []measure.ProbeKind{measure.ProbeLandmark, measure.ProbePing, measure.ProbeTrace, measure.ProbeTrace} {
+		packets += max(1, kind.Echoes())
+		all.Go(func() {
+			answer := p.Answer(t.Context(), measure.Probe{Kind: kind, Target: netip.MustParseAddr("127.0.0.1")})
+			if ping, ok := answer.(measure.Ping); ok && (ping.Received != kind.Echoes() || ping.MeanRTT.IsZero()) {
+				t.Errorf("a %s probe gave %+v", kind, ping)
+			}
+		})
+	}
+	all.Wait()
+	if took := time.Since(start); float64(packets-1) > rate*took.Seconds() {
+		t.Errorf("%d packets in %v, at a rate of %d", packets, took, rate)
+	}
+}
+
+func TestHostBehindAProxyIsFlaggedOnce(t *testing.T) {
+	// As under Docker Desktop, the first router sends every probe on with a fresh TTL.
+	lab := netlab.New(t)
+	host, proxy, core, far := lab.Host("host"), lab.Router("proxy"), lab.Router("core"), lab.Host("far")
+	lab.Chain(host, proxy, core)
+	lab.Link(core, far, netlab.Delay(6*time.Millisecond))
+	lab.Route()
+
+	var log bytes.Buffer
+	var p *Prober
+	err := host.Do(func() (err error) {
+		p, err = New(Limits{Rate: 1000}, traceroute.Options{}, slog.New(slog.NewTextHandler(&log, nil)))
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = p.Close() })
+	warningsAfter := func(traces int) int {
+		for range traces {
+			p.Answer(t.Context(), measure.Probe{Kind: measure.ProbeTrace, Target: far.Addr(netlab.IPv4)})
+		}
+		return strings.Count(log.String(), "paths are hidden")
+	}
+	if warningsAfter(5) != 0 {
+		t.Errorf("on an open network:\n%s", &log)
+	}
+	proxy.Filter("postrouting", "icmp type echo-request ip ttl set 64")
+	if warningsAfter(8) != 1 {
+		t.Errorf("behind the proxy:\n%s", &log)
+	}
+}

@@ -1,0 +1,49 @@
+package scheduler
+
+import (
+	"context"
+	"iter"
+
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+// A round collects the probes that a step will hand to the agents.
+//
+// An algorithm asks for round after round, and carries on without the answers.
+// What it asks of a host after the first time rests on answers that are missing,
+// and is dropped. So is everything after a round that is worth waiting for.
+type round struct {
+	// skip says that a probe is not to be asked for.
+	skip func(measure.Probe) bool
+	// waitsFor says whether later rounds must wait for the answers of these hosts.
+	waitsFor func(hosts map[string]bool) bool
+
+	probes []measure.Probe
+	asked  map[string]bool // by host
+	closed bool
+}
+
+func anyone(hosts map[string]bool) bool { return len(hosts) > 0 }
+
+func nobody(map[string]bool) bool { return false }
+
+// collect is a [clustering.Prober].
+func (r *round) collect(_ context.Context, probes iter.Seq[measure.Probe], _ func(measure.Measurement) error) error {
+	if r.closed {
+		return nil
+	}
+	earlier := len(r.probes)
+	for probe := range probes {
+		if !r.asked[probe.Source] && !r.skip(probe) {
+			r.probes = append(r.probes, probe)
+		}
+	}
+	if r.asked == nil {
+		r.asked = make(map[string]bool)
+	}
+	for _, probe := range r.probes[earlier:] {
+		r.asked[probe.Source] = true
+	}
+	r.closed = r.waitsFor(r.asked)
+	return nil
+}
