@@ -8,23 +8,23 @@ import (
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
-// An Atlas holds the estimates of a [Result] without its evidence, in a form
+// An Estimates holds the estimates of a [Result] without its evidence, in a form
 // that can be stored and served elsewhere. Its methods other than
 // UnmarshalBinary may be called from several goroutines at once. The zero value
 // knows no host.
-type Atlas struct {
+type Estimates struct {
 	estimator
 	// points has each site's coordinates, unless the model is an embedding.
 	points embedding
 }
 
-// Atlas returns the result's estimates. It must not be called while the evidence
+// Estimates returns the result's estimates. It must not be called while the evidence
 // is being added to. A result that does not come from [Run] has an empty atlas.
-func (r *Result) Atlas() *Atlas {
+func (r *Result) Estimates() *Estimates {
 	if r.source == nil {
-		return &Atlas{}
+		return &Estimates{}
 	}
-	a := &Atlas{estimator: *r.source.estimator()}
+	a := &Estimates{estimator: *r.source.estimator()}
 	if g, ok := a.model.(*gazetteer); ok {
 		a.points = g.embed()
 	}
@@ -32,15 +32,15 @@ func (r *Result) Atlas() *Atlas {
 }
 
 // RTT is [Result.RTT].
-func (a *Atlas) RTT(from, to string) (Estimate, error) { return a.estimate(from, to) }
+func (a *Estimates) RTT(from, to string) (Estimate, error) { return a.estimate(from, to) }
 
 // Nearest is [Result.Nearest].
-func (a *Atlas) Nearest(host string, n int) ([]Estimate, error) { return a.nearest(host, n) }
+func (a *Estimates) Nearest(host string, n int) ([]Estimate, error) { return a.nearest(host, n) }
 
 // Coordinates returns a point whose distances to others of the same atlas
-// predict RTTs, though less well than [Atlas.RTT] does. It reports false for a
+// predict RTTs, though less well than [Estimates.RTT] does. It reports false for a
 // host that is unknown or that nothing links to another.
-func (a *Atlas) Coordinates(host string) (coords.Point, bool) {
+func (a *Estimates) Coordinates(host string) (coords.Point, bool) {
 	h, err := a.find(host)
 	if err != nil || !a.model.isLinked(h) {
 		return coords.Point{}, false

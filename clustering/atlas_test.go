@@ -15,7 +15,7 @@ import (
 	"github.com/tracecluster/tracecluster/quality"
 )
 
-func marshal(tb testing.TB, atlas *clustering.Atlas) []byte {
+func marshal(tb testing.TB, atlas *clustering.Estimates) []byte {
 	tb.Helper()
 	data, err := atlas.MarshalBinary()
 	check(tb, err)
@@ -26,11 +26,11 @@ func TestAStoredAtlasAgreesWithItsResult(t *testing.T) {
 	eachAlgorithm(t, func(t *testing.T, options clustering.Options) {
 		f := newFleet(t, twelveStubs, 70, awkward(1))
 		result, _ := onNetwork(t, options, f.Network)
-		original := result.Atlas()
+		original := result.Estimates()
 		data := marshal(t, original)
-		var atlas clustering.Atlas
+		var atlas clustering.Estimates
 		check(t, atlas.UnmarshalBinary(data))
-		if !bytes.Equal(marshal(t, &atlas), data) || !bytes.Equal(marshal(t, result.Atlas()), data) {
+		if !bytes.Equal(marshal(t, &atlas), data) || !bytes.Equal(marshal(t, result.Estimates()), data) {
 			t.Error("the same atlas gave other bytes")
 		}
 		for i, from := range f.Hosts() {
@@ -58,7 +58,7 @@ func TestAStoredAtlasAgreesWithItsResult(t *testing.T) {
 }
 
 // coordinateErrors returns the median and the 90th percentile of the relative error.
-func coordinateErrors(atlas *clustering.Atlas, network *netsim.Network) (median, high float64) {
+func coordinateErrors(atlas *clustering.Estimates, network *netsim.Network) (median, high float64) {
 	var errors []float64
 	hosts := network.Hosts()[:min(300, len(network.Hosts()))]
 	for a := range hosts {
@@ -75,22 +75,22 @@ func coordinateErrors(atlas *clustering.Atlas, network *netsim.Network) (median,
 func TestCoordinatesPredictRTTs(t *testing.T) {
 	f := newFleet(t, twelveStubs, 150, awkward(1))
 	result, _ := onNetwork(t, clustering.Options{}, f.Network)
-	if median, high := coordinateErrors(result.Atlas(), f.Network); median > 0.08 || high > 0.3 {
+	if median, high := coordinateErrors(result.Estimates(), f.Network); median > 0.08 || high > 0.3 {
 		t.Errorf("the median error is %.2f, and the 90th percentile %.2f", median, high)
 	}
 }
 
 func TestAnAtlasSaysWhatItDoesNotKnow(t *testing.T) {
-	atlas := onFiles(t, clustering.Options{}, ping("a", "b", 5), trace("lost", "192.168.1.1=1")).Atlas()
+	atlas := onFiles(t, clustering.Options{}, ping("a", "b", 5), trace("lost", "192.168.1.1=1")).Estimates()
 	if _, ok := atlas.Coordinates("lost"); ok {
 		t.Error("a host that nothing links has coordinates")
 	}
 	if estimate, err := atlas.RTT("a", "lost"); err != nil || !estimate.RTT.IsZero() {
 		t.Errorf("got %v, %v; want no RTT", estimate, err)
 	}
-	var empty clustering.Atlas
-	check(t, empty.UnmarshalBinary(marshal(t, (&clustering.Result{}).Atlas())))
-	for _, atlas := range []*clustering.Atlas{atlas, &empty} {
+	var empty clustering.Estimates
+	check(t, empty.UnmarshalBinary(marshal(t, (&clustering.Result{}).Estimates())))
+	for _, atlas := range []*clustering.Estimates{atlas, &empty} {
 		_, ok := atlas.Coordinates("nobody")
 		if _, err := atlas.Nearest("nobody", 1); err == nil || ok {
 			t.Error("an unknown host got an answer")
@@ -102,14 +102,14 @@ func smallAtlases(tb testing.TB) (atlases [][]byte) {
 	tb.Helper()
 	for _, algorithm := range []clustering.Algorithm{clustering.TRRefined, clustering.Vivaldi2D} {
 		result := onFiles(tb, clustering.Options{Algorithm: algorithm}, append(lans("a b b2"), ping("a", "b", 5))...)
-		atlases = append(atlases, marshal(tb, result.Atlas()))
+		atlases = append(atlases, marshal(tb, result.Estimates()))
 	}
 	return atlases
 }
 
 // useIfReadable gives data a true checksum, so that it gets past that test.
 func useIfReadable(data []byte) {
-	var atlas clustering.Atlas
+	var atlas clustering.Estimates
 	if atlas.UnmarshalBinary(binary.LittleEndian.AppendUint32(slices.Clone(data), crc32.ChecksumIEEE(data))) == nil {
 		_, _ = atlas.RTT("a", "b2")
 		_, _ = atlas.Nearest("b", 5)
@@ -120,7 +120,7 @@ func useIfReadable(data []byte) {
 
 func TestADamagedAtlasIsAnErrorAndNeverAPanic(t *testing.T) {
 	for _, data := range smallAtlases(t) {
-		var atlas clustering.Atlas
+		var atlas clustering.Estimates
 		for i := range data {
 			if atlas.UnmarshalBinary(data[:i]) == nil {
 				t.Errorf("the first %d bytes of %d were taken", i, len(data))

@@ -34,7 +34,7 @@ const (
 )
 
 // MarshalBinary implements [encoding.BinaryMarshaler]. Equal atlases give equal bytes.
-func (a *Atlas) MarshalBinary() ([]byte, error) {
+func (a *Estimates) MarshalBinary() ([]byte, error) {
 	w := atlasWriter(atlasMagic)
 	w.number(atlasVersion)
 	w.number(len(a.ids))
@@ -99,7 +99,7 @@ var errDamagedAtlas = errors.New("the atlas is damaged")
 
 // UnmarshalBinary implements [encoding.BinaryUnmarshaler]. It leaves the atlas
 // as it was if data is damaged or of a later version.
-func (a *Atlas) UnmarshalBinary(data []byte) error {
+func (a *Estimates) UnmarshalBinary(data []byte) error {
 	if !bytes.HasPrefix(data, []byte(atlasMagic)) || len(data) < len(atlasMagic)+crc32.Size {
 		return errors.New("the data is not an atlas")
 	}
@@ -133,7 +133,7 @@ func (r *atlasReader) require(ok bool) {
 	}
 }
 
-func (r *atlasReader) atlas() (a Atlas) {
+func (r *atlasReader) atlas() (a Estimates) {
 	a.ids = make([]string, r.count())
 	for h := range a.ids {
 		a.ids[h] = string(r.bytes(r.count()))

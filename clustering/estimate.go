@@ -81,7 +81,7 @@ func (s *survey) lazyChart() func() model {
 	return sync.OnceValue(func() model { return s.chart() })
 }
 
-// An estimator answers for both a [Result] and an [Atlas].
+// An estimator answers for both a [Result] and an [Estimates].
 type estimator struct {
 	ids      []string // by hostID
 	measured []sketch // by host: the RTTs to others, whichever side measured

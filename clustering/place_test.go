@@ -136,7 +136,7 @@ func BenchmarkPlaceQuality(b *testing.B) {
 					check(b, err)
 				}
 				fleet, _, options := settled(b, topology, topology.Place(1100, 0, seed), 100, clustering.Options{Clusters: clusters, Seed: seed})
-				median, high := coordinateErrors(options.Previous.Atlas(), fleet.Network)
+				median, high := coordinateErrors(options.Previous.Estimates(), fleet.Network)
 				errorMedian, error90 = errorMedian+median, error90+high
 				result, given := place(b, fleet, options, everyone)
 				for host, hostRounds := range given {
@@ -216,10 +216,10 @@ func BenchmarkLargeFleet(b *testing.B) {
 			}
 		})
 	}
-	atlas := options.Previous.Atlas()
-	b.Run("Atlas", func(b *testing.B) {
+	atlas := options.Previous.Estimates()
+	b.Run("Estimates", func(b *testing.B) {
 		for b.Loop() {
-			b.ReportMetric(float64(len(marshal(b, options.Previous.Atlas())))/1e6, "MB")
+			b.ReportMetric(float64(len(marshal(b, options.Previous.Estimates())))/1e6, "MB")
 		}
 	})
 	b.Run("Unmarshal", func(b *testing.B) {

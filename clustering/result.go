@@ -50,6 +50,23 @@ type Unplaced struct {
 	Host, Reason string
 }
 
+// Leaves returns the clusters that hold hosts, in the order of [Result.Clusters].
+func (r *Result) Leaves() []Cluster {
+	return slices.DeleteFunc(slices.Clone(r.Clusters), func(c Cluster) bool { return len(c.Hosts) == 0 })
+}
+
+// ClusterOf returns the leaf that holds a host, and reports false for a host that
+// is unplaced or unknown. It searches the tree, so to visit every host, range
+// over [Result.Leaves] instead.
+func (r *Result) ClusterOf(host string) (Cluster, bool) {
+	for _, c := range r.Clusters {
+		if slices.Contains(c.Hosts, host) {
+			return c, true
+		}
+	}
+	return Cluster{}, false
+}
+
 // validate checks that a result which may have been rebuilt is a tree.
 func (r *Result) validate() error {
 	isLeaf := make(map[string]bool, len(r.Clusters))

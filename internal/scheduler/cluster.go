@@ -54,7 +54,7 @@ func (q *Queue) cluster(ctx context.Context, number int64) error {
 		return err
 	}
 	outcome := storage.Outcome{Tree: tree.Of(result), Round: next.probes}
-	if outcome.Atlas, err = result.Atlas().MarshalBinary(); err != nil {
+	if outcome.Atlas, err = result.Estimates().MarshalBinary(); err != nil {
 		return err
 	}
 	if outcome.Steadiness, err = q.steadinessAfter(ctx, run, options.Afresh, len(next.probes) > 0); err != nil {

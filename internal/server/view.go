@@ -36,7 +36,7 @@ type edition struct {
 	leaves, parents []api.Cluster
 	// moves lead up to the version without a gap.
 	moves []storage.Move
-	atlas *clustering.Atlas // empty until a run has made one
+	atlas *clustering.Estimates // empty until a run has made one
 	epoch int64
 	// tag tells the version from any other, even after a backup is restored.
 	tag       string
@@ -57,7 +57,7 @@ func (s *Server) loadEdition(ctx context.Context, last *edition) (*edition, erro
 	e := &edition{
 		Version: news.Version, lookup: news.Version.Lookup(), leaves: []api.Cluster{}, parents: []api.Cluster{},
 		moves: leadingUpTo(news.Version.Number, slices.Concat(last.moves, news.Moves)),
-		atlas: cmp.Or(last.atlas, new(clustering.Atlas)), epoch: news.Epoch, succeeded: make(chan struct{}),
+		atlas: cmp.Or(last.atlas, new(clustering.Estimates)), epoch: news.Epoch, succeeded: make(chan struct{}),
 		number: []string{strconv.FormatInt(news.Version.Number, 10)},
 		tag:    fmt.Sprintf("%d-%x", news.Version.Number, max(0, news.Version.CreatedAt.UnixMilli())),
 	}
@@ -69,10 +69,10 @@ func (s *Server) loadEdition(ctx context.Context, last *edition) (*edition, erro
 		}
 	}
 	if len(news.Atlas) > 0 {
-		e.atlas = new(clustering.Atlas)
+		e.atlas = new(clustering.Estimates)
 		if err := e.atlas.UnmarshalBinary(news.Atlas); err != nil {
 			s.Log.Warn("there are no estimates until the next run", "cause", err)
-			e.atlas = new(clustering.Atlas)
+			e.atlas = new(clustering.Estimates)
 		}
 	}
 	return e, nil

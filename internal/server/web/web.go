@@ -34,7 +34,7 @@ type Fleet struct {
 	Records Records
 }
 
-// Estimates are a [clustering.Atlas] or a [clustering.Result].
+// Estimates are a [clustering.Estimates] or a [clustering.Result].
 type Estimates interface {
 	RTT(from, to string) (clustering.Estimate, error)
 	Nearest(host string, n int) ([]clustering.Estimate, error)

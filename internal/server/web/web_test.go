@@ -144,9 +144,9 @@ func audited(day int, fcr *float64) api.Report {
 
 func TestEveryPageIsDrawnWithAndWithoutDataAndDatabase(t *testing.T) {
 	for _, r := range []Records{nil, &records{}, &records{reports: []api.Report{audited(1, new(0.1))}}} {
-		empty := Fleet{Lookup: tree.Tree{}.Lookup(), Estimates: new(clustering.Atlas), Records: r}
+		empty := Fleet{Lookup: tree.Tree{}.Lookup(), Estimates: new(clustering.Estimates), Records: r}
 		unestimated := fleetOf(r, 3, 1)
-		unestimated.Estimates = new(clustering.Atlas)
+		unestimated.Estimates = new(clustering.Estimates)
 		for _, fleet := range []Fleet{empty, unestimated, fleetOf(r, 3, 1), fleetOf(r, 1)} {
 			for path := range views {
 				for _, id := range []string{"c0", "c1", "c2", "h0", "h3"} {
