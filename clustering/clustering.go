@@ -6,22 +6,33 @@
 // [Prober] fetches them from live agents or a simulated network. Without a
 // prober they make do with the evidence. The same evidence and seed give the
 // same result, whatever the order of the input or the number of cores.
+//
+// The work is done by the stages under internal, each of which takes values and
+// returns one: evidence, rtt, plan, linkage and stable. A constant there that cites no
+// paper was tuned on the networks in docs/results/quality.md. Its comment says what
+// it trades, and names the test or benchmark that notices a change.
 package clustering
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"iter"
-	"slices"
+	"sync"
 
+	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/plan"
+	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
+	"github.com/tracecluster/tracecluster/clustering/internal/stable"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// A Prober runs one round of probes and passes record each measurement that it
+// A Prober runs one round of probes and passes add each measurement that it
 // gets, from one goroutine at a time. It may leave probes unanswered; the
 // algorithm then carries on without them.
-type Prober func(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error
+type Prober func(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error
 
-// Run clusters the hosts in evidence. The prober may be nil; what it records
+// Run clusters the hosts in evidence. The prober may be nil; what it measures
 // is added to evidence.
 //
 // Run keeps no state and never asks for a probe that the evidence answers. A
@@ -32,77 +43,40 @@ type Prober func(ctx context.Context, round iter.Seq[measure.Probe], record func
 //
 // To follow a fleet as it changes, set [Options.Previous] and [Options.StaleBefore].
 func Run(ctx context.Context, evidence *Evidence, options Options, prober Prober) (*Result, error) {
-	if err := options.Validate(); err != nil {
-		return nil, err
-	}
-	if options.Algorithm == "" {
-		options.Algorithm = TRRefined
-	}
-	s := newSurvey(evidence, options, prober)
-	var run func(context.Context) (outcome, error)
-	switch options.Algorithm {
-	case TRRefined:
-		run = s.refined
-	case TR:
-		run = s.published
-	case GNP:
-		run = s.gnp
-	case Vivaldi, Vivaldi2D:
-		run = s.vivaldi
-	case Binning:
-		run = s.binning
-	}
-	o, err := run(ctx)
+	session, err := newSession(evidence, options, prober)
 	if err != nil {
 		return nil, err
 	}
-	r := s.conclude(o)
-	r.source = newSource(s, o.model)
-	return r, ctx.Err()
+	p, err := propose(ctx, session, options)
+	if err != nil {
+		return nil, err
+	}
+	return conclude(session, options, p), ctx.Err()
 }
 
-// conclude makes the result of an outcome and of the previous result.
-func (s *survey) conclude(o outcome) *Result {
-	o.root.arrange()
-	previous := newLineage(s, s.options.Previous)
-	if s.options.Afresh || previous.root == nil || o.root.size == 0 {
-		previous.handOn(o.root)
-		return s.result(o.root, previous, o.lack)
+func newSession(e *Evidence, o Options, prober Prober) (*plan.Session, error) {
+	if e == nil || e.log == nil {
+		return nil, errors.New("there is no evidence; make it with NewEvidence, and add hosts or measurements")
 	}
-	if o.recut == nil {
-		return s.result(s.steady(o, previous), previous, o.lack)
+	if err := o.Validate(); err != nil {
+		return nil, err
 	}
-	// The proposal depends on the previous result. So that the next run on this
-	// evidence changes nothing, go on until the new result leads to the same one.
-	const maxPasses = 4
-	var r *Result
-	var last []uint64
-	for range maxPasses {
-		o.root = o.recut(previous.leafOf)
-		o.root.arrange()
-		var proposal []uint64
-		if s.fingerprint(o.root, func(_ *group, sum uint64) { proposal = append(proposal, sum) }); slices.Equal(proposal, last) {
-			break
-		}
-		r = s.result(s.steady(o, previous), previous, o.lack)
-		previous, last = newLineage(s, r), proposal
+	config := evidence.Config{Seed: o.Seed, StaleBefore: o.StaleBefore, Anycast: o.Anycast, Continued: o.Previous != nil || !o.StaleBefore.IsZero()}
+	return plan.NewSession(e.log, config, o.Landmarks, plan.Prober(prober)), nil
+}
+
+// conclude makes the result of a proposal and of the previous result.
+func conclude(s *plan.Session, o Options, p proposal) *Result {
+	f := s.Fleet
+	version := o.Previous.version(f)
+	if o.Afresh {
+		version = stable.Afresh(f, p.Root, version)
+	} else {
+		p.Granularity, p.Waiting = o.granularity(), s.Waiting
+		version = stable.Next(f, p.Proposal, version)
 	}
+	r := resultOf(f, version, p.lack)
+	r.Algorithm = cmp.Or(o.Algorithm, TRRefined)
+	r.estimates = &lazyTable{sync.OnceValue(func() *rtt.Table { return rtt.NewTable(f, p.model()) })}
 	return r
-}
-
-// An outcome is what an algorithm makes of the hosts.
-type outcome struct {
-	// root is the tree of clusters. Hosts that are not in it are unplaced.
-	root *group
-	// recut, if set, returns the tree that it would make in view of each host's
-	// previous leaf.
-	recut func(leafOf []*group) *group
-	// lack says why a host whose probes were answered may still be unplaced.
-	lack string
-	// model returns what predicts RTTs. It may take time, so it is put off.
-	model func() model
-	// gauge, if set, has the distances that the tree was built on. Timed says
-	// that they are RTTs, and that the groups have theirs.
-	gauge *chart
-	timed bool
 }

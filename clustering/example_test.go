@@ -29,10 +29,8 @@ func ExampleRun() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	for _, cluster := range result.Clusters {
-		if len(cluster.Hosts) > 0 {
-			fmt.Println(cluster.Hosts, cluster.RTT)
-		}
+	for _, cluster := range result.Leaves() {
+		fmt.Println(cluster.Hosts, cluster.RTT)
 	}
 	// Output:
 	// [db-1 db-2] 0.800 ms

@@ -3,14 +3,13 @@ package clustering_test
 import (
 	"context"
 	"iter"
-	"net/netip"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/clustering/internal/evidence/evidencetest"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -22,27 +21,7 @@ func check(tb testing.TB, err error) {
 	}
 }
 
-// trace reads hops such as "192.0.2.1=0.5 * 203.0.113.9=12". The last is the
-// target. A hop without "=" has no RTT.
-func trace(source, hops string) measure.Trace {
-	t := measure.Trace{Origin: measure.Origin{Source: source}, Reached: true}
-	for i, field := range strings.Fields(hops) {
-		hop := measure.Hop{TTL: i + 1}
-		if addr, rtt, _ := strings.Cut(field, "="); addr != "*" {
-			t.Target = netip.MustParseAddr(addr)
-			hop.Replies = []measure.Reply{{Addr: t.Target}}
-			if ms, err := strconv.ParseFloat(rtt, 64); err == nil {
-				hop.Replies[0].RTT = measure.Millis(ms)
-			}
-		}
-		t.Hops = append(t.Hops, hop)
-	}
-	return t
-}
-
-func ping(source, target string, ms float64) measure.Ping {
-	return measure.Ping{Origin: measure.Origin{Source: source}, TargetHost: target, MinRTT: measure.Millis(ms)}
-}
+var trace, ping = evidencetest.Trace, evidencetest.Ping
 
 // onFiles clusters measurements with no prober.
 func onFiles(tb testing.TB, options clustering.Options, measurements ...measure.Measurement) *clustering.Result {
@@ -62,10 +41,10 @@ func onNetwork(tb testing.TB, options clustering.Options, network *netsim.Networ
 	evidence, err := network.Evidence()
 	check(tb, err)
 	var measured []measure.Measurement
-	prober := func(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+	prober := func(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error {
 		return network.Probe(ctx, round, func(m measure.Measurement) error {
 			measured = append(measured, m)
-			return record(m)
+			return add(m)
 		})
 	}
 	result, err := clustering.Run(tb.Context(), evidence, options, prober)
@@ -112,10 +91,8 @@ func (f fleet) stubs() [][]string {
 
 func leaves(result *clustering.Result) [][]string {
 	var members [][]string
-	for _, c := range result.Clusters {
-		if len(c.Hosts) > 0 {
-			members = append(members, c.Hosts)
-		}
+	for _, c := range result.Leaves() {
+		members = append(members, c.Hosts)
 	}
 	slices.SortFunc(members, slices.Compare)
 	return members

@@ -33,15 +33,15 @@ func TestAnIDIsNeverUsedAgain(t *testing.T) {
 	for _, afresh := range []bool{false, true} {
 		result := onFiles(t, clustering.Options{}, lans("a1 a2 a3 b1 b2 c1 c2")...)
 		result.IDsIssued = 0 // as a release without it left it
-		for _, step := range []struct{ hosts, want string }{
+		for _, day := range []struct{ hosts, want string }{
 			{"a1 a2 b1 b2", "a1:c0/c1 a2:c0/c1 b1:c0/c2 b2:c0/c2"},
 			{"a1 a2 b1 b2 c3 c4 c5", "a1:c0/c1 a2:c0/c1 b1:c0/c2 b2:c0/c2 c3:c0/c4 c4:c0/c4 c5:c0/c4"},
 			{"", ""},
 			{"a1 a2", "a1:c5 a2:c5"},
 		} {
-			result = onFiles(t, clustering.Options{Previous: exported(result), Afresh: afresh}, lans(step.hosts)...)
-			if got := fmt.Sprint(paths(result)); got != "map["+step.want+"]" {
-				t.Errorf("afresh is %v: got %s, want %s", afresh, got, step.want)
+			result = onFiles(t, clustering.Options{Previous: exported(result), Afresh: afresh}, lans(day.hosts)...)
+			if got := fmt.Sprint(paths(result)); got != "map["+day.want+"]" {
+				t.Errorf("afresh is %v: got %s, want %s", afresh, got, day.want)
 			}
 		}
 	}
@@ -58,7 +58,7 @@ func TestAfreshHandsIDsOnAtEveryTier(t *testing.T) {
 	s.options.Clusters = 2
 	s.settle()
 	if got := len(leaves(s.result)); got != 2 {
-		t.Errorf("a new grain of 2 gave %d clusters", got)
+		t.Errorf("a new granularity of 2 gave %d clusters", got)
 	}
 }
 

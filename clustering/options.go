@@ -6,6 +6,9 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
+	"github.com/tracecluster/tracecluster/clustering/internal/tree"
 )
 
 // An Algorithm is a way to cluster hosts.
@@ -34,9 +37,7 @@ func Algorithms() []Algorithm {
 	return []Algorithm{TRRefined, TR, GNP, Vivaldi, Vivaldi2D, Binning}
 }
 
-const maxDimensions = 32
-
-// Options chooses an algorithm and the grain of its clusters. The zero value
+// Options chooses an algorithm and the granularity of its clusters. The zero value
 // runs [TRRefined] and lets it find the network's own domains.
 //
 // Clusters, MaxSize and MaxRTT may be combined: clusters are split until all
@@ -75,18 +76,9 @@ type Options struct {
 	StaleBefore time.Time
 }
 
-func (o Options) hasGrain() bool { return o.Clusters > 0 || o.MaxSize > 0 || o.MaxRTT > 0 }
-
-// maxMillis returns MaxRTT, or unknown if there is none.
-func (o Options) maxMillis() millis {
-	if o.MaxRTT == 0 {
-		return unknown
-	}
-	return millis(float64(o.MaxRTT) / float64(time.Millisecond))
+func (o Options) granularity() tree.Granularity {
+	return tree.Granularity{Clusters: o.Clusters, MaxSize: o.MaxSize, MaxRTT: o.MaxRTT}
 }
-
-// isLiving reports whether the run is one of a series on a changing fleet.
-func (o Options) isLiving() bool { return o.Previous != nil || !o.StaleBefore.IsZero() }
 
 // Validate returns an error that names the first setting that cannot work.
 func (o Options) Validate() error {
@@ -100,8 +92,8 @@ func (o Options) Validate() error {
 		return errors.New("the largest cluster size is negative")
 	case o.MaxRTT < 0:
 		return errors.New("the longest RTT is negative")
-	case o.Dimensions < 0 || o.Dimensions > maxDimensions:
-		return fmt.Errorf("the number of dimensions is not between 1 and %d", maxDimensions)
+	case o.Dimensions < 0 || o.Dimensions > rtt.MaxDimensions:
+		return fmt.Errorf("the number of dimensions is not between 1 and %d", rtt.MaxDimensions)
 	case o.MaxSize > 0 && !refined && o.Algorithm != TR:
 		return fmt.Errorf("%s cannot limit a cluster's size; give a number of clusters", o.Algorithm)
 	case o.MaxRTT > 0 && !refined:

@@ -216,23 +216,23 @@ func BenchmarkLargeFleet(b *testing.B) {
 			}
 		})
 	}
-	atlas := options.Previous.Estimates()
+	estimates := options.Previous.Estimates()
 	b.Run("Estimates", func(b *testing.B) {
 		for b.Loop() {
 			b.ReportMetric(float64(len(marshal(b, options.Previous.Estimates())))/1e6, "MB")
 		}
 	})
 	b.Run("Unmarshal", func(b *testing.B) {
-		data := marshal(b, atlas)
+		data := marshal(b, estimates)
 		for b.Loop() {
-			check(b, atlas.UnmarshalBinary(data))
+			check(b, estimates.UnmarshalBinary(data))
 		}
 	})
 	b.Run("Nearest", func(b *testing.B) {
 		var times []time.Duration
 		for random := rand.New(rand.NewPCG(1, 1)); b.Loop(); {
 			began := time.Now()
-			_, err := atlas.Nearest(fleet.Hosts[random.IntN(100_000)].ID, 100)
+			_, err := estimates.Nearest(fleet.Hosts[random.IntN(100_000)].ID, 100)
 			times = append(times, time.Since(began))
 			check(b, err)
 		}

@@ -12,7 +12,7 @@ import (
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-func TestWithNoGrainItFindsTheStubDomains(t *testing.T) {
+func TestWithNoGranularityItFindsTheStubDomains(t *testing.T) {
 	for name, test := range map[string]struct {
 		scale  float64
 		change func(*netsim.Config)
@@ -94,7 +94,7 @@ func TestOneLANIsOneDomain(t *testing.T) {
 	wantLeaves(t, onFiles(t, clustering.Options{}, traces...), "0 1 2 3 4 5")
 }
 
-func TestTheOperatorChoosesTheGrain(t *testing.T) {
+func TestTheOperatorChoosesTheGranularity(t *testing.T) {
 	f := newFleet(t, twelveStubs, 150, awkward(1))
 	run := func(options clustering.Options) [][]string {
 		result, _ := onNetwork(t, options, f.Network)

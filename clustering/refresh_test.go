@@ -53,9 +53,9 @@ func TestDailyRefreshesCostTheSameAndTheEvidenceDoesNotGrow(t *testing.T) {
 	for range 6 {
 		s.NextDay()
 		if asked := len(s.settle()); asked < first*9/10 || asked > first*11/10 {
-			t.Errorf("a refresh took %d probes, and the first survey %d", asked, first)
+			t.Errorf("a refresh took %d probes, and the first day %d", asked, first)
 		}
-		inUse = append(inUse, clustering.SoundingsInUse(s.input()))
+		inUse = append(inUse, clustering.ObservationsInUse(s.input()))
 	}
 	if slices.Max(inUse) > inUse[0]*105/100 {
 		t.Errorf("day by day, the measurements in use are %v", inUse)

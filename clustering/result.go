@@ -1,12 +1,14 @@
 package clustering
 
 import (
-	"cmp"
 	"fmt"
-	"math"
 	"net/netip"
 	"slices"
 
+	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/index"
+	"github.com/tracecluster/tracecluster/clustering/internal/stable"
+	"github.com/tracecluster/tracecluster/clustering/internal/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -23,7 +25,7 @@ type Result struct {
 	// that led here through [Options.Previous]. None is used for a second cluster.
 	IDsIssued int
 
-	source *source
+	estimates *lazyTable
 }
 
 // A Cluster is one node of the tree.
@@ -85,138 +87,77 @@ func (r *Result) validate() error {
 	return nil
 }
 
-// A group is a cluster in the making. It has hosts or children, not both.
-type group struct {
-	id       string
-	hosts    []hostID
-	children []*group
-	landmark netip.Addr
-	routers  []netip.Addr
-	rtt      millis
-	// grain is the distance at which the algorithm would neither join two parts
-	// of a leaf nor keep them apart, or 0 if it has no such thing.
-	grain millis
-
-	// Set by arrange.
-	size   int
-	first  hostID
-	parent *group
-}
-
-func newGroup(hosts []hostID) *group { return &group{hosts: hosts, rtt: unknown} }
-
-// flatGroup returns a tree of one tier, in which hosts[i] has cluster labels[i].
-func flatGroup(hosts []hostID, labels []int) *group {
-	root := newGroup(nil)
-	leaves := map[int]*group{}
-	for i, label := range labels {
-		if leaves[label] == nil {
-			leaves[label] = newGroup(nil)
-			root.children = append(root.children, leaves[label])
-		}
-		leaves[label].hosts = append(leaves[label].hosts, hosts[i])
+// version returns the tree of a result, which may be nil, with the hosts that are left.
+func (r *Result) version(f *evidence.Fleet) (v stable.Version) {
+	if r == nil {
+		return v
 	}
-	return root
-}
-
-// arrange takes out the tiers that divide nothing, and sorts the tree.
-func (g *group) arrange() {
-	g.walk(func(g *group) {
-		for len(g.children) == 1 {
-			*g = *g.children[0]
+	v.IDsIssued = max(0, r.IDsIssued)
+	byID, listed := map[string]*tree.Node{}, make([]bool, len(f.Hosts))
+	for _, c := range r.Clusters {
+		n := &tree.Node{ID: c.ID, RTT: evidence.MillisOf(c.RTT), Routers: c.Routers}
+		if len(c.Landmarks) > 0 {
+			n.Landmark = c.Landmarks[0]
 		}
-	})
-	g.sort()
-}
-
-// walk visits a tree from the root down.
-func (g *group) walk(visit func(*group)) {
-	visit(g)
-	for _, child := range g.children {
-		child.walk(visit)
+		for _, id := range c.Hosts {
+			if h := f.Find(id); h != index.None && !listed[h] {
+				n.Hosts, listed[h] = append(n.Hosts, h), true
+			}
+		}
+		if parent := byID[c.Parent]; parent != nil {
+			parent.Children = append(parent.Children, n)
+		} else {
+			v.Root = n
+		}
+		byID[c.ID] = n
 	}
-}
-
-func (g *group) isLeaf() bool { return len(g.children) == 0 }
-
-func (g *group) leaves() (leaves []*group) {
-	g.walk(func(g *group) {
-		if g.isLeaf() {
-			leaves = append(leaves, g)
-		}
-	})
-	return leaves
-}
-
-// sort puts hosts and children into the order that a [Result] promises.
-func (g *group) sort() {
-	slices.Sort(g.hosts)
-	g.size, g.first = len(g.hosts), math.MaxInt32
-	if g.size > 0 {
-		g.first = g.hosts[0]
+	if v.Root != nil {
+		v.Root.Sort()
 	}
-	for _, child := range g.children {
-		child.parent = g
-		child.sort()
-		g.size, g.first = g.size+child.size, min(g.first, child.first)
-	}
-	slices.SortFunc(g.children, func(a, b *group) int {
-		return cmp.Or(cmp.Compare(b.size, a.size), cmp.Compare(a.first, b.first))
-	})
+	return v
 }
 
-func (s *survey) result(root *group, ids *lineage, lack string) *Result {
-	r := &Result{Algorithm: s.options.Algorithm}
-	s.findRouters(root, ids)
-	placed := make([]bool, len(s.hosts))
-	var list func(g *group, parent string, tier int)
-	list = func(g *group, parent string, tier int) {
-		if g.id == "" {
-			g.id = ids.issue()
+// resultOf undoes [Result.version].
+func resultOf(f *evidence.Fleet, v stable.Version, lack string) *Result {
+	r := &Result{IDsIssued: v.IDsIssued}
+	var list func(n *tree.Node, parent string, tier int)
+	list = func(n *tree.Node, parent string, tier int) {
+		c := Cluster{ID: n.ID, Parent: parent, Tier: tier, Size: n.Size, RTT: evidence.RTTOf(n.RTT), Routers: n.Routers}
+		if n.Landmark.IsValid() {
+			c.Landmarks = []netip.Addr{n.Landmark}
 		}
-		c := Cluster{ID: g.id, Parent: parent, Tier: tier, Size: g.size, RTT: rttOf(g.rtt), Routers: g.routers}
-		if g.landmark.IsValid() {
-			c.Landmarks = []netip.Addr{g.landmark}
-		}
-		for _, h := range g.hosts {
-			c.Hosts, placed[h] = append(c.Hosts, s.hosts[h].ID), true
+		for _, h := range n.Hosts {
+			c.Hosts = append(c.Hosts, f.Hosts[h].ID)
 		}
 		r.Clusters = append(r.Clusters, c)
-		for _, child := range g.children {
+		for _, child := range n.Children {
 			list(child, c.ID, tier+1)
 		}
 	}
-	if root.size > 0 {
-		list(root, "", 0)
+	if v.Root.Size > 0 {
+		list(v.Root, "", 0)
 	}
-	r.IDsIssued = ids.issued
-	for h, m := range s.hosts {
-		if !placed[h] {
-			r.Unplaced = append(r.Unplaced, Unplaced{Host: m.ID, Reason: m.whyUnplaced(lack)})
+	for h, leaf := range v.Root.LeafOf(len(f.Hosts)) {
+		if leaf == nil {
+			r.Unplaced = append(r.Unplaced, Unplaced{Host: f.Hosts[h].ID, Reason: whyUnplaced(f.Hosts[h].Observations, lack)})
 		}
 	}
 	return r
 }
 
-func (m member) whyUnplaced(lack string) string {
-	answered := func(sd sounding) bool { return sd.rtt < unknown || len(sd.steps) > 0 }
-	timed := func(sd sounding) bool { return sd.rtt < unknown || len(sd.steps) > 0 && sd.steps[0].rtt < unknown }
+func whyUnplaced(observations []evidence.Observation, lack string) string {
+	answered := func(o evidence.Observation) bool { return o.RTT < evidence.Unknown || len(o.Hops) > 0 }
+	timed := func(o evidence.Observation) bool {
+		return o.RTT < evidence.Unknown || len(o.Hops) > 0 && o.Hops[0].RTT < evidence.Unknown
+	}
 	switch {
-	case len(m.soundings) == 0:
+	case len(observations) == 0:
 		return "it has no measurements"
-	case !slices.ContainsFunc(m.soundings, answered):
+	case !slices.ContainsFunc(observations, answered):
 		return "nothing answered its probes"
-	case !slices.ContainsFunc(m.soundings, timed):
+	case !slices.ContainsFunc(observations, timed):
 		return "its replies have no RTTs"
 	default:
 		return lack
 	}
-}
-
-// rttOf rounds to the microsecond, which hides the digits that float32 adds.
-func rttOf(ms millis) measure.RTT {
-	if ms == unknown {
-		return measure.RTT{}
-	}
-	return measure.Millis(math.Round(float64(ms)*1000) / 1000)
 }

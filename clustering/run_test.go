@@ -100,13 +100,13 @@ func TestImportedHostsAndTheirRoutersAreNeverProbed(t *testing.T) {
 		}
 		simulated, probes := netip.MustParsePrefix("240.0.0.0/4"), 0
 		_, err = clustering.Run(t.Context(), evidence, options,
-			func(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+			func(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error {
 				for probe := range round {
 					if probes++; strings.HasPrefix(probe.Source, "imported") || !simulated.Contains(probe.Target) {
 						t.Fatalf("asked for %+v", probe)
 					}
 				}
-				return f.Probe(ctx, round, record)
+				return f.Probe(ctx, round, add)
 			})
 		if check(t, err); probes == 0 {
 			t.Error("the live hosts were asked for nothing")
@@ -225,5 +225,34 @@ func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 	}
 	if result, err := clustering.Run(t.Context(), evidence, clustering.Options{}, nil); err != nil || len(result.Unplaced) > 0 {
 		t.Errorf("the refused ping left %+v, %v", result, err)
+	}
+}
+
+func TestZeroEvidenceIsAnErrorUntilItIsAddedTo(t *testing.T) {
+	previous := clustering.Options{Previous: &clustering.Result{}}
+	for _, evidence := range []*clustering.Evidence{nil, {}} {
+		_, errRun := clustering.Run(t.Context(), evidence, clustering.Options{}, nil)
+		_, errPlace := clustering.Place(t.Context(), evidence, previous, nil)
+		if errRun == nil || errPlace == nil || !strings.Contains(errRun.Error(), "NewEvidence") {
+			t.Errorf("got %v and %v", errRun, errPlace)
+		}
+	}
+	var evidence clustering.Evidence
+	check(t, evidence.Add(ping("a", "b", 1)))
+	result, err := clustering.Run(t.Context(), &evidence, clustering.Options{}, nil)
+	check(t, err)
+	wantLeaves(t, result, "a b")
+}
+
+func TestAResultNamesItsLeavesAndAHostsCluster(t *testing.T) {
+	result := onFiles(t, clustering.Options{}, ping("a", "b", 1), ping("c", "d", 1), trace("lost", "*"))
+	found := result.Leaves()
+	if got, ok := result.ClusterOf("d"); len(found) != 2 || !ok || got.ID != found[1].ID || len(result.Clusters) != 3 {
+		t.Errorf("d is in %+v, of the leaves %+v", got, found)
+	}
+	for _, host := range []string{"lost", "unknown"} {
+		if got, ok := result.ClusterOf(host); ok {
+			t.Errorf("%s is in %+v", host, got)
+		}
 	}
 }

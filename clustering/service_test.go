@@ -42,8 +42,8 @@ func exported(r *clustering.Result) *clustering.Result {
 	return &clustering.Result{Algorithm: r.Algorithm, Clusters: r.Clusters, Unplaced: r.Unplaced, IDsIssued: r.IDsIssued}
 }
 
-// step runs once, and returns the first round that is unanswered.
-func (s *service) step() (round []measure.Probe) {
+// runOnce runs the algorithm, and returns the first round that is unanswered.
+func (s *service) runOnce() (round []measure.Probe) {
 	evidence, options := s.input()
 	s.result, round = firstRound(s.t, evidence, options)
 	return round

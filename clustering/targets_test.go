@@ -102,7 +102,7 @@ func TestOneHostsWordNeverMakesOthersProbeAnAddress(t *testing.T) {
 	lure := netip.MustParseAddr("203.0.113.66")
 	lured := func(t *testing.T, options clustering.Options, liars ...int) bool {
 		s := &service{Living: netsim.NewLiving(newFleet(t, twelveStubs, 12, awkward(1)).Network, 12), t: t, options: options}
-		s.answer(s.step())
+		s.answer(s.runOnce())
 		for _, liar := range liars {
 			s.Measurements = append(s.Measurements, forgeries(s, s.Hosts[liar].ID, lure)...)
 		}

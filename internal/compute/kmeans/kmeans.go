@@ -13,10 +13,8 @@ import (
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
-const (
-	runs          = 10
-	maxIterations = 100
-)
+// More of either costs time, for a better optimum. Ten runs are the thesis's number.
+const runs, maxIterations = 10, 100
 
 // Best returns each point's cluster, from 0 to k-1, in the one of ten runs
 // with the least squared error. Fewer than k distinct points fill fewer clusters.
@@ -42,7 +40,7 @@ type run struct {
 	points, centres [][]float64
 	labels          []int
 	squares         []float64 // from each point to its centre
-	moved           []bool    // by centre, in the last step
+	moved           []bool    // by centre, in the last iteration
 }
 
 // seeded draws each centre in proportion to its squared distance from the others.

@@ -2,22 +2,24 @@
 // allocate for each item.
 package minheap
 
+import "cmp"
+
 // A Heap hands out its items by rising key. The zero value is empty.
-type Heap[T any] struct {
-	entries []entry[T]
+type Heap[K cmp.Ordered, T any] struct {
+	entries []entry[K, T]
 }
 
-type entry[T any] struct {
-	key  float64
+type entry[K cmp.Ordered, T any] struct {
+	key  K
 	item T
 }
 
 // Len returns the number of items.
-func (h *Heap[T]) Len() int { return len(h.entries) }
+func (h *Heap[K, T]) Len() int { return len(h.entries) }
 
 // Push adds an item.
-func (h *Heap[T]) Push(key float64, item T) {
-	added := entry[T]{key, item}
+func (h *Heap[K, T]) Push(key K, item T) {
+	added := entry[K, T]{key, item}
 	h.entries = append(h.entries, added)
 	i := len(h.entries) - 1
 	for ; i > 0 && h.entries[(i-1)/2].key > key; i = (i - 1) / 2 {
@@ -27,7 +29,7 @@ func (h *Heap[T]) Push(key float64, item T) {
 }
 
 // Pop removes and returns the item with the least key. The heap must not be empty.
-func (h *Heap[T]) Pop() (key float64, item T) {
+func (h *Heap[K, T]) Pop() (key K, item T) {
 	size := len(h.entries) - 1
 	top, last := h.entries[0], h.entries[size]
 	i := 0

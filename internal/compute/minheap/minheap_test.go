@@ -10,7 +10,7 @@ import (
 
 func TestPopReturnsTheLeastKeyWithItsItem(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	var heap minheap.Heap[int]
+	var heap minheap.Heap[float64, int]
 	var model []int
 	for range 5000 {
 		if len(model) == 0 || random.IntN(100) < 55 {

@@ -112,7 +112,7 @@ type way struct {
 func quickestWays(graph [][]edge, from int) []way {
 	ways := slices.Repeat([]way{{ms: math.Inf(1)}}, len(graph))
 	ways[from] = way{}
-	var frontier minheap.Heap[int]
+	var frontier minheap.Heap[float64, int]
 	for frontier.Push(0, from); frontier.Len() > 0; {
 		ms, host := frontier.Pop()
 		if ms > ways[host].ms {

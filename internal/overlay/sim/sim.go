@@ -41,7 +41,7 @@ type Sim struct {
 	config Config
 	random *rand.Rand
 	now    time.Duration
-	events minheap.Heap[event]
+	events minheap.Heap[float64, event]
 	lives  []*life // by host; nil where no member runs
 	side   func(host int) bool
 	roll   roll

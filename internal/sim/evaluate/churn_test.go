@@ -167,7 +167,7 @@ func TestChurnAndJitterMoveFewHostsAndCostLittle(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			days := c.run(t, 1)
-			if changed := meanOf(days, func(d churnDay) float64 { return d.pathChanged }); changed >= 0.01 {
+			if changed := meanOf(days, func(d churnDay) float64 { return d.pathChanged }); changed > 0.007 {
 				t.Errorf("%.1f%% of the remaining hosts changed their cluster at some tier", 100*changed)
 			}
 			if excess := meanOf(days, func(d churnDay) float64 { return d.steady.FCR - d.fresh.FCR }); excess > 0.03 {
@@ -177,20 +177,27 @@ func TestChurnAndJitterMoveFewHostsAndCostLittle(t *testing.T) {
 	}
 }
 
+// A churnNetwork is a topology, and the numbers of clusters at which it has figures.
+type churnNetwork struct {
+	name     string
+	topology func(uint64) *netsim.Topology
+	counts   []int
+}
+
+func churnNetworks(tb testing.TB) []churnNetwork {
+	return []churnNetwork{
+		{"transit-stub", netsim.DefaultTransitStub().Generate, []int{0}},
+		{"rocketfuel-1221", sharedTopology(tb, "rocketfuel-1221"), []int{33, 100}},
+		{"rocketfuel-1239", sharedTopology(tb, "rocketfuel-1239"), []int{0, 33, 100}},
+		{"rocketfuel-3967", sharedTopology(tb, "rocketfuel-3967"), []int{33}},
+		{"gt-itm-1000", sharedTopology(tb, "gt-itm-1000"), []int{33, 100}},
+	}
+}
+
 // BenchmarkChurn is for its figures, not its times. Each iteration has a new seed.
 func BenchmarkChurn(b *testing.B) {
-	for _, network := range []struct {
-		name     string
-		topology func(uint64) *netsim.Topology
-		grains   []int
-	}{
-		{"transit-stub", netsim.DefaultTransitStub().Generate, []int{0}},
-		{"rocketfuel-1221", sharedTopology(b, "rocketfuel-1221"), []int{33, 100}},
-		{"rocketfuel-1239", sharedTopology(b, "rocketfuel-1239"), []int{0, 33, 100}},
-		{"rocketfuel-3967", sharedTopology(b, "rocketfuel-3967"), []int{33}},
-		{"gt-itm-1000", sharedTopology(b, "gt-itm-1000"), []int{33, 100}},
-	} {
-		for _, clusters := range network.grains {
+	for _, network := range churnNetworks(b) {
+		for _, clusters := range network.counts {
 			refined := clustering.Options{Clusters: clusters}
 			vivaldi := clustering.Options{Clusters: clusters, Algorithm: clustering.Vivaldi}
 			for _, variant := range []struct {

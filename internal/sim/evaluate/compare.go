@@ -13,7 +13,7 @@ import (
 // Networks makes the network for a seed.
 type Networks func(seed uint64) (*netsim.Network, error)
 
-// A Comparison runs several algorithms at several grains.
+// A Comparison runs several algorithms at several numbers of clusters.
 type Comparison struct {
 	// Algorithms defaults to all of them. Clusters defaults to one cluster for
 	// every 100, 30 and 10 hosts.
@@ -27,7 +27,7 @@ type Comparison struct {
 	Progress, Notice func(line string)
 }
 
-// Run returns the mean score of each algorithm, grain by grain.
+// Run returns the mean score of each algorithm, at each number of clusters.
 func (c Comparison) Run(ctx context.Context, networks Networks) ([]Score, error) {
 	if err := c.validate(); err != nil {
 		return nil, err
@@ -83,15 +83,15 @@ func (c Comparison) validate() error {
 }
 
 func (c Comparison) plan(hosts int) []clustering.Options {
-	algorithms, grains := c.Algorithms, slices.Sorted(slices.Values(c.Clusters))
+	algorithms, counts := c.Algorithms, slices.Sorted(slices.Values(c.Clusters))
 	if len(algorithms) == 0 {
 		algorithms = Algorithms()
 	}
-	if len(grains) == 0 {
-		grains = []int{max(2, hosts/100), max(2, hosts/30), max(2, hosts/10)}
+	if len(counts) == 0 {
+		counts = []int{max(2, hosts/100), max(2, hosts/30), max(2, hosts/10)}
 	}
 	var plan []clustering.Options
-	for _, clusters := range slices.Compact(grains) {
+	for _, clusters := range slices.Compact(counts) {
 		for _, algorithm := range algorithms {
 			plan = append(plan, clustering.Options{Algorithm: algorithm, Clusters: clusters, Dimensions: c.Dimensions})
 		}
@@ -99,7 +99,7 @@ func (c Comparison) plan(hosts int) []clustering.Options {
 	return plan
 }
 
-// mean averages one algorithm's scores at one grain. MostProbes is the most of all.
+// mean averages one algorithm's scores at one number of clusters. MostProbes is the most of all.
 func mean(scores []Score) Score {
 	m := Score{Algorithm: scores[0].Algorithm, Asked: scores[0].Asked}
 	sums := m.figures()

@@ -36,13 +36,13 @@ func Run(ctx context.Context, network *netsim.Network, options clustering.Option
 		return nil, err
 	}
 	rounds, before := 0, network.Packets()
-	prober := func(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+	prober := func(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error {
 		probes := 0
 		err := network.Probe(ctx, round, func(m measure.Measurement) error {
 			host, _ := network.Index(m.From().Source)
 			t.probes[host]++
 			probes++
-			return record(m)
+			return add(m)
 		})
 		if rounds++; progress != nil {
 			progress(rounds, probes)

@@ -57,7 +57,7 @@ func TestRefinedIsNearlyAsGoodAsMeasuringEveryPair(t *testing.T) {
 			c := Comparison{Algorithms: []clustering.Algorithm{clustering.TRRefined, Reference}, Clusters: []int{hosts / 30, hosts / 10}, Seed: 1, Seeds: 5}
 			for pair := range slices.Chunk(compare(t, c, placed(hosts, netsim.Internet(), topology(t))), 2) {
 				ours, reference := pair[0], pair[1]
-				if ours.FCR > reference.FCR+0.05 || ours.IntraMS > 1.2*reference.IntraMS || ours.MostProbes > 64 || ours.Clusters != reference.Clusters {
+				if ours.FCR > reference.FCR+0.02 || ours.IntraMS > 1.2*reference.IntraMS || ours.MostProbes > 60 || ours.Clusters != reference.Clusters {
 					t.Errorf("got %+v\nbeside %+v", ours, reference)
 				}
 			}

@@ -37,7 +37,7 @@ func Algorithms() []clustering.Algorithm {
 func (t *Trial) runOnTrueRTTs(ctx context.Context) error {
 	o, hosts := t.options, t.network.Hosts()
 	if o.Clusters <= 0 || o.MaxSize != 0 || o.MaxRTT != 0 {
-		return fmt.Errorf("%s takes a number of clusters and no other grain", o.Algorithm)
+		return fmt.Errorf("%s takes a number of clusters and no other limit", o.Algorithm)
 	}
 	if len(hosts) > maxMatrixHosts {
 		return fmt.Errorf("%s %w, which is too much for more than %d hosts", o.Algorithm, errNoMatrix, maxMatrixHosts)

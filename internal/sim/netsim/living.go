@@ -76,9 +76,9 @@ func (l *Living) Evidence() (*clustering.Evidence, error) {
 }
 
 // Probe is a [clustering.Prober] that keeps what it measures.
-func (l *Living) Probe(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+func (l *Living) Probe(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error {
 	return l.Network.At(l.Today).Probe(ctx, round, func(m measure.Measurement) error {
 		l.Measurements = append(l.Measurements, m)
-		return record(m)
+		return add(m)
 	})
 }

@@ -111,25 +111,25 @@ func evidenceOf(hosts []clustering.Host) (*clustering.Evidence, error) {
 }
 
 // Probe is a [clustering.Prober].
-func (n *Network) Probe(ctx context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+func (n *Network) Probe(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error {
 	const batchSize = 4096
 	batch := make([]measure.Probe, 0, batchSize)
 	for probe := range round {
 		if batch = append(batch, probe); len(batch) == batchSize {
-			if err := n.answerAll(ctx, batch, record); err != nil {
+			if err := n.answerAll(ctx, batch, add); err != nil {
 				return err
 			}
 			batch = batch[:0]
 		}
 	}
-	return n.answerAll(ctx, batch, record)
+	return n.answerAll(ctx, batch, add)
 }
 
-func (n *Network) answerAll(ctx context.Context, probes []measure.Probe, record func(measure.Measurement) error) error {
+func (n *Network) answerAll(ctx context.Context, probes []measure.Probe, add func(measure.Measurement) error) error {
 	answers := make([]measure.Measurement, len(probes))
 	parallel.For(len(probes), func(i int) { answers[i] = n.Answer(probes[i]) })
 	for _, answer := range answers {
-		if err := record(answer); err != nil {
+		if err := add(answer); err != nil {
 			return err
 		}
 	}

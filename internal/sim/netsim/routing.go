@@ -101,7 +101,7 @@ func (l *labeller) spread(rank, hub int32) {
 	for _, r := range l.routing[hub] {
 		l.fromHub[r.hub] = r.cost
 	}
-	var queue minheap.Heap[int32]
+	var queue minheap.Heap[float64, int32]
 	queue.Push(0, hub)
 	l.reached[hub] = route{hub: rank, exits: [2]int32{-1, -1}}
 	for queue.Len() > 0 {

@@ -1,0 +1,198 @@
+// Package rtt is the second stage: it estimates the RTTs that were not measured.
+// It groups a fleet into sites, and bounds the RTT between two sites by their RTTs
+// to waypoints, which are the routers and sites that both have an RTT to. An
+// [Estimator] does that for the other stages, and a [Table] for a result's users.
+package rtt
+
+import (
+	"slices"
+
+	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/index"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
+)
+
+// An Estimator estimates the RTT between any two hosts. Its waypoints are the
+// routers, by their ids, and then the sites.
+type Estimator struct {
+	Layout
+	// Vectors has each site's RTTs from its gateway on, and fresh those that are
+	// not stale.
+	Vectors, fresh []Vector
+	FirstSite      int32 // the waypoint that is site 0
+}
+
+// FarApart stands in for an unknown RTT in sums. It is longer than any real one.
+const FarApart evidence.Millis = 10_000
+
+// maxInbound bounds the RTTs that a site takes from others' probes, since the whole
+// fleet may have probed it. More cost time (BenchmarkSimulateGrowingFleets).
+const maxInbound = 128
+
+// NewEstimator takes the fleet as it is now, and keeps no reference to it.
+func NewEstimator(f *evidence.Fleet) *Estimator {
+	everything := func(*evidence.Observation) bool { return true }
+	many := anycast(f)
+	x := &Estimator{FirstSite: int32(f.Routers.Count())}
+	x.Layout = FindSites(f, everything, func(r evidence.RouterID) bool { return !many[r] })
+
+	doubted := map[evidence.RouterID]bool{}
+	for i, check := range x.checkGateways(f) {
+		if gateway := x.Sites[i].gateway; check.refuted() || check.bypassed() {
+			doubted[gateway], many[gateway] = true, check.refuted()
+		}
+	}
+	if len(doubted) > 0 {
+		x.Layout = FindSites(f, everything, func(r evidence.RouterID) bool { return !many[r] && !doubted[r] })
+	}
+
+	current := x.sinceLastMove(f)
+	x.fresh, x.Vectors = freshFirst(f, func(stale bool) []Vector {
+		use := func(h evidence.HostID, o *evidence.Observation) bool {
+			return o.Stale == stale && (!stale || current(h, o))
+		}
+		inbound := x.inbound(f, use)
+		return Build(len(x.Sites), x.Waypoints(), func(b *Builder, i int32) {
+			b.Add(x.FirstSite+i, 0)
+			for _, h := range x.Sites[i].Hosts {
+				x.outbound(f, b, h, many, use)
+			}
+			for _, e := range inbound[i] {
+				b.Add(e.To, e.RTT)
+			}
+		})
+	})
+	return x
+}
+
+// A filter says whether to use one of a host's observations.
+type filter func(evidence.HostID, *evidence.Observation) bool
+
+// sinceLastMove accepts what is from after the last move of any host in the sites
+// at its ends. A site is rerouted as a whole, but some of its hosts may be slow to
+// find out, or down.
+func (l Layout) sinceLastMove(f *evidence.Fleet) filter {
+	movedAt := slices.Repeat([]int64{evidence.Never}, len(l.Sites))
+	for h, i := range l.SiteOf {
+		movedAt[i] = max(movedAt[i], f.Hosts[h].MovedAt)
+	}
+	return func(h evidence.HostID, o *evidence.Observation) bool {
+		return !o.Predates(movedAt[l.SiteOf[h]]) && (o.Peer == index.None || !o.Predates(movedAt[l.SiteOf[o.Peer]]))
+	}
+}
+
+// Waypoints counts the routers and the sites.
+func (x *Estimator) Waypoints() int { return int(x.FirstSite) + len(x.Sites) }
+
+// outbound adds what a host has measured from its gateway on, but for the routers
+// that are many machines.
+func (x *Estimator) outbound(f *evidence.Fleet, b *Builder, h evidence.HostID, many []bool, use filter) {
+	add := func(router evidence.RouterID, rtt evidence.Millis) {
+		if router = f.Routers.Find(router); rtt >= x.Access[h] && !many[router] {
+			b.Add(router, rtt-x.Access[h])
+		}
+	}
+	for i := range f.Hosts[h].Observations {
+		o := &f.Hosts[h].Observations[i]
+		if !use(h, o) {
+			continue
+		}
+		for _, hop := range o.Hops {
+			add(hop.At, hop.RTT)
+		}
+		if o.End != index.None {
+			add(o.End, o.RTT)
+		} else if o.Peer != index.None {
+			b.Add(x.FirstSite+x.SiteOf[o.Peer], x.betweenGateways(h, o))
+		}
+	}
+}
+
+// betweenGateways takes both access links off an RTT to a peer.
+func (x *Estimator) betweenGateways(h evidence.HostID, o *evidence.Observation) evidence.Millis {
+	return max(0, o.RTT-x.Access[h]-x.Access[o.Peer])
+}
+
+// inbound returns, for each site, the RTTs that other sites have measured to it.
+func (x *Estimator) inbound(f *evidence.Fleet, use filter) []Vector {
+	inbound := make([]Vector, len(x.Sites))
+	for h := range evidence.HostID(len(f.Hosts)) {
+		for i := range f.Hosts[h].Observations {
+			if o := &f.Hosts[h].Observations[i]; o.Peer != index.None && o.RTT < evidence.Unknown && use(h, o) {
+				to := x.SiteOf[o.Peer]
+				inbound[to] = append(inbound[to], Entry{x.FirstSite + x.SiteOf[h], x.betweenGateways(h, o)})
+			}
+		}
+	}
+	parallel.For(len(inbound), func(i int) {
+		if len(inbound[i]) > maxInbound {
+			inbound[i] = Vector(inbound[i].Nearest(maxInbound))
+		}
+	})
+	return inbound
+}
+
+// Between implements [Model].
+func (x *Estimator) Between(a, b evidence.HostID) evidence.Millis {
+	return x.Access[a] + x.Bounds(x.SiteOf[a], x.SiteOf[b]).At(Likely) + x.Access[b]
+}
+
+// HasPeers reports whether a probe has spanned a site and any other.
+func (x *Estimator) HasPeers(i int32) bool {
+	own := x.Vectors[i] // ends with the sites, itself among them
+	return len(own) > 1 && own[len(own)-2].To >= x.FirstSite
+}
+
+// IsFresh reports whether site i has a measured RTT to site j that is not stale.
+func (x *Estimator) IsFresh(i, j int32) bool {
+	return x.fresh[i].RTTTo(x.FirstSite+j) < evidence.Unknown
+}
+
+// Bounds are the least and the most that an RTT can plausibly be.
+type Bounds struct {
+	Least, Most evidence.Millis
+}
+
+// Both trade estimates that are too low, where routes are direct, against those that are
+// too high, where they are not (TestSharedWaypointsBoundAnRTT).
+const (
+	// Likely is where between its bounds an RTT is estimated to lie. Packets tend to
+	// pass close to the best waypoint.
+	Likely = 0.85
+	// directShare is how much of the longer way to a waypoint counts: it may be a detour.
+	directShare = 0.9
+)
+
+// At returns the RTT a share of the way from Least to Most.
+func (b Bounds) At(share evidence.Millis) evidence.Millis {
+	if b.Most == evidence.Unknown {
+		return evidence.Unknown
+	}
+	return b.Least + share*(b.Most-b.Least)
+}
+
+// Bounds applies the triangle inequality to every waypoint that two sites share,
+// for the RTT between their gateways. A measured RTT beats any estimate.
+func (x *Estimator) Bounds(i, j int32) Bounds {
+	if i == j {
+		return Bounds{}
+	}
+	a, b := x.Vectors[i], x.Vectors[j]
+	if rtt := min(a.RTTTo(x.FirstSite+j), b.RTTTo(x.FirstSite+i)); rtt < evidence.Unknown {
+		return Bounds{rtt, rtt}
+	}
+	least, most := evidence.Millis(0), evidence.Unknown
+	for len(a) > 0 && len(b) > 0 {
+		switch p, q := a[0], b[0]; {
+		case p.To < q.To:
+			a = a[1:]
+		case p.To > q.To:
+			b = b[1:]
+		default:
+			most = min(most, p.RTT+q.RTT)
+			least = max(least, directShare*p.RTT-q.RTT, directShare*q.RTT-p.RTT)
+			a, b = a[1:], b[1:]
+		}
+	}
+	return Bounds{min(least, most), most}
+}

@@ -1,0 +1,85 @@
+// Package stable is the last stage: it makes the next version of a tree from the
+// previous one and an algorithm's proposal. Clusters keep their ids and their
+// routers, and a host changes cluster only for a clear gain.
+package stable
+
+import (
+	"slices"
+
+	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
+	"github.com/tracecluster/tracecluster/clustering/internal/tree"
+)
+
+// A Version is a tree whose clusters have ids.
+type Version struct {
+	// Root is nil or empty if there is no tree.
+	Root *tree.Node
+	// IDsIssued counts the ids that have been used, none of which is used again.
+	IDsIssued int
+}
+
+// A Proposal is what an algorithm makes of a fleet. [Afresh] and [Next] use up its tree.
+type Proposal struct {
+	// Root is the tree. Hosts that are not in it are unplaced.
+	Root        *tree.Node
+	Granularity tree.Granularity
+	// Recut, if set, returns the tree that would be made in view of each host's previous leaf.
+	Recut func(leafOf []*tree.Node) *tree.Node
+	// Distance returns Unknown if nothing links two hosts.
+	Distance func(a, b evidence.HostID) evidence.Millis
+	// Linked says that the tree was built on those distances, and its leaves have
+	// merge thresholds. Timed says too that they are RTTs, and that its nodes have theirs.
+	Linked, Timed bool
+	// Waiting marks the hosts whose answers are still to come, and Sites groups those
+	// that share their answers.
+	Waiting []bool
+	Sites   []rtt.Site
+}
+
+// Afresh takes a proposed tree as it is, and only hands on the previous ids.
+func Afresh(f *evidence.Fleet, proposed *tree.Node, previous Version) Version {
+	proposed.Simplify()
+	before := newPredecessor(f, previous)
+	before.handOn(proposed)
+	return before.succeed(f, proposed)
+}
+
+// maxPasses bounds the work where one change calls for another, which is seldom. Too few
+// let a second run on the same evidence change the tree (TestAChainOfResultsKeepsItsPromises).
+const maxPasses = 4
+
+// Next returns the previous tree, changed only where the proposal clearly calls for it.
+func Next(f *evidence.Fleet, p Proposal, previous Version) Version {
+	if p.Root.Simplify(); previous.Root == nil || p.Root.Size == 0 {
+		return Afresh(f, p.Root, previous)
+	}
+	// The proposal may depend on the previous tree. So that the next run on this
+	// evidence changes nothing, go on until the new tree leads to the same one.
+	var last []uint64
+	for range maxPasses {
+		before := newPredecessor(f, previous)
+		if p.Recut != nil {
+			p.Root = p.Recut(before.leafOf)
+			p.Root.Simplify()
+		}
+		var shape []uint64
+		if fingerprint(f, p.Root, func(_ *tree.Node, sum uint64) { shape = append(shape, sum) }); slices.Equal(shape, last) {
+			break
+		}
+		previous, last = before.succeed(f, reconcile(f, p, before)), shape
+	}
+	return previous
+}
+
+// fingerprint visits each node of a tree with the sum of its hosts' ranks.
+func fingerprint(f *evidence.Fleet, n *tree.Node, visit func(n *tree.Node, sum uint64)) (sum uint64) {
+	for _, h := range n.Hosts {
+		sum += f.Hosts[h].Rank
+	}
+	for _, child := range n.Children {
+		sum += fingerprint(f, child, visit)
+	}
+	visit(n, sum)
+	return sum
+}
