@@ -4,7 +4,7 @@
 // It runs Brandes's algorithm, but on much less than the whole graph: it splits
 // the graph at its cut vertices, which disposes of all trees and chains that
 // hang from it, and in each remaining block it merges nodes that have the same
-// neighbours. Neither step changes a score.
+// neighbours. Neither changes a score.
 //
 // Scores are the same to the last bit whatever the order of the edges and the
 // number of cores.

@@ -249,7 +249,7 @@ func TestVastCountsAgreeWithPlainOnes(t *testing.T) {
 		for v := range s.tallies {
 			s.tallies[v].onward = 0
 		}
-		s.tallyVastSteps(s.findSteps(0), 0)
+		s.tallyVastArcs(s.findArcs(0), 0)
 		for v := 1; v < len(got); v++ {
 			got[v] = s.tallies[v].paths * s.tallies[v].onward
 		}

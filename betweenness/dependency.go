@@ -7,7 +7,7 @@ import (
 )
 
 // A tally is what one source means for one member of a class. It repeats the
-// class's own figures, so that a step touches one cache line at each end.
+// class's own figures, so that an arc touches one cache line at each end.
 type tally struct {
 	members, behind float64
 	// paths counts the shortest paths from the source.
@@ -25,14 +25,14 @@ func (s *search) addDependencies(ctx context.Context, sources []source, scores [
 		if ctx.Err() != nil {
 			return
 		}
-		steps := s.findSteps(from.node)
+		arcs := s.findArcs(from.node)
 		for v, class := range s.classes {
 			s.tallies[v] = tally{members: class.members, behind: class.behind}
 		}
 		// Paths start at one member, and do not pass through its twins.
 		s.tallies[from.node] = tally{members: 1, paths: 1}
-		if !tallySteps(steps, s.tallies) {
-			s.tallyVastSteps(steps, from.node)
+		if !tallyArcs(arcs, s.tallies) {
+			s.tallyVastArcs(arcs, from.node)
 		}
 		s.tallies[from.node].onward = 0
 		for v, t := range s.tallies {
@@ -41,26 +41,26 @@ func (s *search) addDependencies(ctx context.Context, sources []source, scores [
 	}
 }
 
-// tallySteps counts paths forwards, and their worth backwards. It reports
+// tallyArcs counts paths forwards, and their worth backwards. It reports
 // whether the counts stayed in range.
-func tallySteps(steps []step, tallies []tally) bool {
-	for _, step := range steps {
-		from, to := &tallies[step.from], &tallies[step.to]
+func tallyArcs(arcs []pathArc, tallies []tally) bool {
+	for _, a := range arcs {
+		from, to := &tallies[a.from], &tallies[a.to]
 		if to.paths += from.paths * from.members; to.paths > maxPaths {
 			return false
 		}
 	}
-	for _, step := range slices.Backward(steps) {
-		from, to := &tallies[step.from], &tallies[step.to]
+	for _, a := range slices.Backward(arcs) {
+		from, to := &tallies[a.from], &tallies[a.to]
 		from.onward += to.behind/to.paths + to.members*to.onward
 	}
 	return true
 }
 
-// tallyVastSteps does the work of tallySteps for any number of paths, which can
+// tallyVastArcs does the work of tallyArcs for any number of paths, which can
 // double with every second hop. It keeps each count as paths times a power of
 // two, and onward as many times larger, so that their product is unchanged.
-func (s *search) tallyVastSteps(steps []step, source int32) {
+func (s *search) tallyVastArcs(arcs []pathArc, source int32) {
 	if s.exponents == nil {
 		s.exponents = make([]int, s.size())
 	}
@@ -69,15 +69,15 @@ func (s *search) tallyVastSteps(steps []step, source int32) {
 		tallies[v].paths, exponents[v] = 0, 0
 	}
 	tallies[source].paths = 1
-	for _, step := range steps {
-		from, to := &tallies[step.from], &tallies[step.to]
-		common := max(exponents[step.from], exponents[step.to])
-		sum := math.Ldexp(to.paths, exponents[step.to]-common) + math.Ldexp(from.paths*from.members, exponents[step.from]-common)
+	for _, a := range arcs {
+		from, to := &tallies[a.from], &tallies[a.to]
+		common := max(exponents[a.from], exponents[a.to])
+		sum := math.Ldexp(to.paths, exponents[a.to]-common) + math.Ldexp(from.paths*from.members, exponents[a.from]-common)
 		fraction, exponent := math.Frexp(sum)
-		to.paths, exponents[step.to] = fraction, common+exponent
+		to.paths, exponents[a.to] = fraction, common+exponent
 	}
-	for _, step := range slices.Backward(steps) {
-		from, to := &tallies[step.from], &tallies[step.to]
-		from.onward += math.Ldexp(to.behind/to.paths+to.members*to.onward, exponents[step.from]-exponents[step.to])
+	for _, a := range slices.Backward(arcs) {
+		from, to := &tallies[a.from], &tallies[a.to]
+		from.onward += math.Ldexp(to.behind/to.paths+to.members*to.onward, exponents[a.from]-exponents[a.to])
 	}
 }

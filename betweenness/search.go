@@ -3,16 +3,18 @@ package betweenness
 import (
 	"math"
 	"time"
+
+	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 )
 
-// A step is an arc on a shortest path from the source.
-type step struct{ from, to int32 }
+// A pathArc is an arc on a shortest path from the source.
+type pathArc struct{ from, to int32 }
 
 // A search finds the shortest paths from one source after another, and
-// allocates nothing once it has started.
+// reuses its memory.
 type search struct {
 	*core
-	steps     []step
+	arcs      []pathArc
 	tallies   []tally
 	exponents []int // only where paths are too many for a float64
 
@@ -22,14 +24,14 @@ type search struct {
 
 	// For least latency:
 	distances []time.Duration
-	frontier  frontier
+	frontier  minheap.Heap[time.Duration, int32]
 }
 
 func newSearch(c *core) *search {
-	// The spare step takes the writes that breadthFirst does not keep.
-	s := &search{core: c, steps: make([]step, len(c.heads)/2+1), tallies: make([]tally, c.size())}
+	// The spare one takes the writes that breadthFirst does not keep.
+	s := &search{core: c, arcs: make([]pathArc, len(c.heads)/2+1), tallies: make([]tally, c.size())}
 	if c.weighted() {
-		s.distances, s.frontier = make([]time.Duration, c.size()), make(frontier, 0, len(s.steps))
+		s.distances = make([]time.Duration, c.size())
 	} else {
 		s.seen, s.level, s.unseen = make([]bool, c.size()), make([]int32, c.size()), make([]int32, c.size())
 		s.everyNode = make([]int32, c.size())
@@ -40,8 +42,8 @@ func newSearch(c *core) *search {
 	return s
 }
 
-// findSteps returns the steps from source, with all those into a node before any out of it.
-func (s *search) findSteps(source int32) []step {
+// findArcs returns the arcs from source, with all those into a node before any out of it.
+func (s *search) findArcs(source int32) []pathArc {
 	if s.weighted() {
 		return s.nearestFirst(source)
 	}
@@ -49,12 +51,12 @@ func (s *search) findSteps(source int32) []step {
 }
 
 // breadthFirst is where most of the time goes. It takes a level at a time. Any
-// arc between a seen node and an unseen one is a step into the next level, so it
+// arc between a seen node and an unseen one leads into the next level, so it
 // looks for them from whichever side has fewer arcs.
 //
-// Whether an arc is a step is too random for the processor to predict. So the
+// Whether an arc is on a shortest path is too random for the processor to predict. So the
 // inner loops have no branch: they always write, and advance past what they keep.
-func (s *search) breadthFirst(source int32) []step {
+func (s *search) breadthFirst(source int32) []pathArc {
 	clear(s.seen)
 	s.seen[source] = true
 	s.level[0] = source
@@ -67,37 +69,37 @@ func (s *search) breadthFirst(source int32) []step {
 			levelArcs += len(s.neighbours(v))
 		}
 		unseenArcs -= levelArcs
-		var steps []step
+		var arcs []pathArc
 		if levelArcs <= unseenArcs+len(unseen)/4 { // filtering a node costs a fraction of an arc
-			steps = s.stepsFrom(level, s.steps[taken:])
+			arcs = s.arcsFrom(level, s.arcs[taken:])
 		} else {
 			unseen = s.stillUnseen(unseen)
-			steps = s.stepsInto(unseen, s.steps[taken:])
+			arcs = s.arcsInto(unseen, s.arcs[taken:])
 		}
-		level = s.enter(steps)
-		taken += len(steps)
+		level = s.enter(arcs)
+		taken += len(arcs)
 	}
-	return s.steps[:taken]
+	return s.arcs[:taken]
 }
 
-// stepsFrom writes the steps that leave level into room, and returns them.
-func (s *search) stepsFrom(level []int32, room []step) []step {
+// arcsFrom writes the arcs that leave level into room, and returns them.
+func (s *search) arcsFrom(level []int32, room []pathArc) []pathArc {
 	seen, n := s.seen, 0
 	for _, v := range level {
 		for _, w := range s.neighbours(v) {
-			room[n] = step{v, w}
+			room[n] = pathArc{v, w}
 			n += oneIf(!seen[w])
 		}
 	}
 	return room[:n]
 }
 
-// stepsInto writes the steps that lead to unseen nodes into room, and returns them.
-func (s *search) stepsInto(unseen []int32, room []step) []step {
+// arcsInto writes the arcs that lead to unseen nodes into room, and returns them.
+func (s *search) arcsInto(unseen []int32, room []pathArc) []pathArc {
 	seen, n := s.seen, 0
 	for _, w := range unseen {
 		for _, v := range s.neighbours(w) {
-			room[n] = step{v, w}
+			room[n] = pathArc{v, w}
 			n += oneIf(seen[v])
 		}
 	}
@@ -114,13 +116,13 @@ func (s *search) stillUnseen(nodes []int32) []int32 {
 	return nodes[:n]
 }
 
-// enter marks the nodes that steps lead to as seen, and returns them.
-func (s *search) enter(steps []step) []int32 {
+// enter marks the nodes that arcs lead to as seen, and returns them.
+func (s *search) enter(arcs []pathArc) []int32 {
 	seen, level, n := s.seen, s.level, 0
-	for _, step := range steps {
-		level[n] = step.to
-		n += oneIf(!seen[step.to])
-		seen[step.to] = true
+	for _, a := range arcs {
+		level[n] = a.to
+		n += oneIf(!seen[a.to])
+		seen[a.to] = true
 	}
 	return level[:n]
 }
@@ -134,16 +136,15 @@ func oneIf(condition bool) int {
 }
 
 // nearestFirst is Dijkstra's algorithm. Latencies are whole nanoseconds, so ties are exact.
-func (s *search) nearestFirst(source int32) []step {
-	distances, steps := s.distances, s.steps[:0]
+func (s *search) nearestFirst(source int32) []pathArc {
+	distances, arcs := s.distances, s.arcs[:0]
 	for v := range distances {
 		distances[v] = math.MaxInt64
 	}
 	distances[source] = 0
-	s.frontier.push(candidate{0, source})
-	for len(s.frontier) > 0 {
-		nearest := s.frontier.pop()
-		v, distance := nearest.node, nearest.distance
+	s.frontier.Push(0, source)
+	for s.frontier.Len() > 0 {
+		distance, v := s.frontier.Pop()
 		if distance > distances[v] {
 			continue
 		}
@@ -151,46 +152,11 @@ func (s *search) nearestFirst(source int32) []step {
 		for i, w := range s.neighbours(v) {
 			if further := distance + lengths[i]; further < distances[w] {
 				distances[w] = further
-				s.frontier.push(candidate{further, w})
+				s.frontier.Push(further, w)
 			} else if distances[w] == distance-lengths[i] {
-				steps = append(steps, step{w, v})
+				arcs = append(arcs, pathArc{w, v})
 			}
 		}
 	}
-	return steps
-}
-
-type candidate struct {
-	distance time.Duration
-	node     int32
-}
-
-// A frontier is a binary heap of candidates. Package container/heap would
-// allocate for each of them.
-type frontier []candidate
-
-func (f *frontier) push(c candidate) {
-	*f = append(*f, c)
-	f.raise(len(*f)-1, c)
-}
-
-// raise puts c into the gap at i, or as far above it as it belongs.
-func (f *frontier) raise(i int, c candidate) {
-	heap := *f
-	for ; i > 0 && c.distance < heap[(i-1)/2].distance; i = (i - 1) / 2 {
-		heap[i] = heap[(i-1)/2]
-	}
-	heap[i] = c
-}
-
-func (f *frontier) pop() candidate {
-	heap, last := *f, len(*f)-1
-	nearest, gap := heap[0], 0
-	for child := 1; child < last; child = 2*gap + 1 {
-		child += oneIf(heap[child+1].distance < heap[child].distance)
-		heap[gap], gap = heap[child], child
-	}
-	f.raise(gap, heap[last])
-	*f = heap[:last]
-	return nearest
+	return arcs
 }
