@@ -18,9 +18,10 @@ import (
 const (
 	randomNeighbours           = 32
 	nearRounds, nearNeighbours = 2, 16
-	// roughPasses over the samples are enough to choose the near ones. More cost time.
-	roughPasses = 10
 )
+
+// roughPasses over the samples are enough to choose the near ones. More cost time (BenchmarkChurn).
+const roughPasses = 10
 
 // Vivaldi gives a point to each host that has an RTT. Dimensions may be 0.
 func Vivaldi(ctx context.Context, s *plan.Session, dimensions int, height bool) (rtt.Coordinates, error) {

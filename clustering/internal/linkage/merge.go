@@ -14,8 +14,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
-// These trade time against staying close to exact average linkage
-// (TestMergeIsAverageLinkageWhenEveryPairIsMeasured, BenchmarkSimulateGrowingFleets).
+// These trade time against staying close to exact average linkage (BenchmarkSimulateGrowingFleets).
 const (
 	// linksPerBranch is the number of neighbours that a branch may merge with.
 	linksPerBranch = 6

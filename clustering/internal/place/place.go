@@ -11,7 +11,7 @@ import (
 )
 
 // These trade a newcomer's time and probes against its finding the nearest cluster
-// (TestAWalkKeepsToItsBudget, BenchmarkPlaceQuality).
+// (BenchmarkPlaceQuality). TestAWalkKeepsToItsBudget holds the first three.
 const (
 	rounds = 4
 	traces = 2 // in the first round

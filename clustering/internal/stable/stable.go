@@ -46,7 +46,7 @@ func Afresh(f *evidence.Fleet, proposed *tree.Node, previous Version) Version {
 }
 
 // maxPasses bounds the work where one change calls for another, which is seldom. Too few
-// let a second run on the same evidence change the tree (TestAChainOfResultsKeepsItsPromises).
+// let a second run on the same evidence change the tree (TestNextCutsAgainUntilTheProposalRests).
 const maxPasses = 4
 
 // Next returns the previous tree, changed only where the proposal clearly calls for it.

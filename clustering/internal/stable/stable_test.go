@@ -152,3 +152,17 @@ func TestARouterIsListedWhileItIsMostlyOneClustersOwn(t *testing.T) {
 		}
 	}
 }
+
+func TestNextCutsAgainUntilTheProposalRests(t *testing.T) {
+	f := evidence.Resolve(evidencetest.Log(t, evidencetest.Hosts(2)), evidence.Config{}).Fleet
+	for want, proposals := range map[int][]string{2: {"(0 1)"}, 4: {"(0 1)", "((0) (1))"}} {
+		cuts := 0
+		p := stable.Proposal{
+			Root: parse("(0 1)"), Waiting: make([]bool, 2), Distance: func(_, _ evidence.HostID) evidence.Millis { return 1 },
+			Recut: func([]*tree.Node) *tree.Node { cuts++; return parse(proposals[cuts%len(proposals)]) },
+		}
+		if stable.Next(f, p, stable.Version{Root: parse("c0(0 1)")}); cuts != want {
+			t.Errorf("proposals that go round %v were cut %d times, want %d", proposals, cuts, want)
+		}
+	}
+}
