@@ -14,7 +14,6 @@ import (
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-
 func merge(t *testing.T, measurements ...measure.Measurement) *linkage.Dendrogram {
 	t.Helper()
 	f := evidencetest.Fleet(t, measurements...)
