@@ -6,7 +6,7 @@
 # The sites have no route out, and their agents probe nothing but each other.
 
 x-tracecluster: &tracecluster
-  image: tracecluster:compose
+  image: ${TRACECLUSTER_IMAGE:-tracecluster:compose}
   restart: unless-stopped
   cap_drop: [ALL]
 
