@@ -1,8 +1,6 @@
 package e2e
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -14,64 +12,57 @@ import (
 	"github.com/tracecluster/tracecluster/quality"
 )
 
-// checkAuditAgainstFping waits for the audit that a server starts by itself,
-// and compares it with fping's RTTs between all pairs. The server must have
-// found the sites, whose delays give them the fcr that is passed.
-func checkAuditAgainstFping(t *testing.T, client *api.ClientWithResponses, sites [][]*netlab.Node, fcr float64) {
+// awaitAudit asks for an audit, and returns its report.
+func awaitAudit(t *testing.T, client *api.ClientWithResponses) (report api.Report) {
 	t.Helper()
-	var report api.Report
-	// The lab's delays are kept by a process, and stretch whenever the machine is
-	// busy. So both measure again if they differ, up to three times.
-	for attempt := 1; ; attempt++ {
-		last := report.CreatedAt
-		eventually(t, "an audit of the sites", func() bool {
-			resp, err := client.GetLatestReportWithResponse(t.Context())
-			check(t, err)
-			report = *resp.JSON200
-			return report.Audit.Hosts == len(slices.Concat(sites...)) && report.CreatedAt.After(last)
-		})
-		err := compareWithFping(t, report, sites, fcr)
-		if err == nil {
-			return
-		}
-		if t.Log(err); attempt > 3 {
-			t.FailNow()
-		}
-		_, err = client.RequestReportWithResponse(t.Context())
+	_, err := client.RequestReportWithResponse(t.Context())
+	check(t, err)
+	eventually(t, "an audit", func() bool {
+		resp, err := client.GetLatestReportWithResponse(t.Context())
 		check(t, err)
-	}
+		report = *resp.JSON200
+		return report.Audit.Method != api.AuditNone
+	})
+	return report
 }
 
-func compareWithFping(t *testing.T, report api.Report, sites [][]*netlab.Node, fcr float64) error {
+// lateMS is how much a busy machine may add to the mean RTT within the sites. It
+// can only add, since the lab never delivers a packet early. One RTT from the
+// wrong site for each host would add 50 ms, and half of each RTT would lack 67.
+const lateMS = 20
+
+// checkAuditAgainstFping has a server that has found the sites audit them. Its
+// report, and fping's RTTs between all pairs, must both give the fcr and the
+// intra that follow from the lab's delays.
+func checkAuditAgainstFping(t *testing.T, client *api.ClientWithResponses, sites [][]*netlab.Node, fcr, intraMS float64) {
 	t.Helper()
-	hosts := slices.Concat(sites...)
+	hosts, report := slices.Concat(sites...), awaitAudit(t, client)
+	audit, got := report.Audit, report.Served
+	if pairs := len(hosts) * (len(hosts) - 1) / 2; audit.Hosts != len(hosts) || audit.Method != api.AuditAllPairs || audit.Answered != pairs || got.FCR == nil {
+		t.Fatalf("the audit is %+v, and leaves unknown: %s", audit, report.Unknown)
+	}
 	var labels []int
 	for i, site := range sites {
 		labels = append(labels, slices.Repeat([]int{i}, len(site))...)
 	}
 	rtts := fpingAllPairs(t, hosts)
-	want, got := quality.Score(labels, func(a, b int) float64 { return min(rtts[a][b], rtts[b][a]) }), report.Served
-	if pairs := len(hosts) * (len(hosts) - 1) / 2; report.Audit.Method != api.AuditAllPairs || report.Audit.Answered != pairs || got.FCR == nil {
-		return fmt.Errorf("the audit is %+v, and leaves unknown: %s", report.Audit, report.Unknown)
-	}
+	peer := quality.Score(labels, func(a, b int) float64 { return min(rtts[a][b], rtts[b][a]) })
 	t.Logf("audit: fcr %.3f (%.3f to %.3f), intra %.2f ms; fping: fcr %.3f, intra %.2f ms",
-		*got.FCR, *got.FCRLow, *got.FCRHigh, *got.IntraMS, want.FCR, want.IntraMS)
+		*got.FCR, *got.FCRLow, *got.FCRHigh, *got.IntraMS, peer.FCR, peer.IntraMS)
 
-	// On a loaded machine the lab's delays run long, by the more the longer they are.
-	const rounding, slackMS, slack = 1e-9, 2, 0.15
-	if math.Abs(want.FCR-fcr) > rounding || math.Abs(*got.FCR-want.FCR) > 0.05 || *got.FCRLow > want.FCR+rounding || *got.FCRHigh < want.FCR-rounding {
-		return fmt.Errorf("the audit, fping and the lab's design (%.3f) disagree on the fcr", fcr)
+	const rounding = 1e-9
+	if math.Abs(peer.FCR-fcr) > rounding || math.Abs(*got.FCR-fcr) > 0.05 || *got.FCRLow > fcr+rounding || *got.FCRHigh < fcr-rounding {
+		t.Errorf("the audit, fping and the lab's design (%.3f) disagree on the fcr", fcr)
 	}
-	if math.Abs(*got.IntraMS-want.IntraMS) > slackMS+slack*want.IntraMS {
-		return errors.New("the audit and fping disagree on intra")
+	if min(*got.IntraMS, peer.IntraMS) < intraMS || max(*got.IntraMS, peer.IntraMS) > intraMS+lateMS {
+		t.Errorf("the audit, fping and the lab's design (%.2f ms) disagree on intra", intraMS)
 	}
 	if len(report.ByCluster) != len(sites) || (len(report.WorstHosts) > 0) != (fcr > 0) {
-		return fmt.Errorf("by cluster: %+v; the worst hosts: %+v", report.ByCluster, report.WorstHosts)
+		t.Errorf("by cluster: %+v; the worst hosts: %+v", report.ByCluster, report.WorstHosts)
 	}
 	if len(report.Baselines) != 2 || slices.ContainsFunc(report.Baselines, func(s api.Score) bool { return s.FCR == nil || s.ProbesPerHost == 0 }) {
-		return fmt.Errorf("the baselines are %+v", report.Baselines)
+		t.Errorf("the baselines are %+v", report.Baselines)
 	}
-	return nil
 }
 
 // fpingAllPairs returns the least of five RTTs from each host to each, in milliseconds.

@@ -39,17 +39,19 @@ func fourSites(t *testing.T, uplink, lastLine []netlab.LinkOption) (server *netl
 
 // It runs before the parallel tests, whose load would stretch its delays.
 func (b binaries) agentsFindTheirSites(t *testing.T) {
-	far := []netlab.LinkOption{netlab.Delay(10 * time.Millisecond)}
+	// Any two RTTs that the fcr compares differ by 100 ms, so a busy machine would
+	// have to hold up every echo of a ping that long to change their order.
+	far := []netlab.LinkOption{netlab.Delay(25 * time.Millisecond)}
 	// Paths still tell the sites apart, but a host on such a line is farther
 	// from its fellows than other sites are. That gives the audit an fcr to find.
-	slow := []netlab.LinkOption{netlab.Delay(50 * time.Millisecond)}
+	slow := []netlab.LinkOption{netlab.Delay(100 * time.Millisecond)}
 	for name, test := range map[string]struct {
 		algorithm        string
 		uplink, lastLine []netlab.LinkOption
-		fcr              float64
+		fcr, intraMS     float64
 	}{
-		"tr":                       {"tr", far, slow, 1.0 / 3},
-		"tr-refined":               {"tr-refined", far, nil, 0},
+		"tr":                       {"tr", far, slow, 1.0 / 3, 200 * 2.0 / 3},
+		"tr-refined":               {"tr-refined", far, nil, 0, 0},
 		"tr-refined without delay": {algorithm: "tr-refined"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -57,7 +59,7 @@ func (b binaries) agentsFindTheirSites(t *testing.T) {
 			machine, sites := fourSites(t, test.uplink, test.lastLine)
 			listen := machine.Addr(netlab.IPv4).String() + ":8080"
 			serve := machine.Command(b.server, "serve", "--listen", listen, "--database", pgtest.URL(t), "--algorithm", test.algorithm,
-				"--audit-budget", "6")
+				"--audit-budget", "6", "--audit-every", "0")
 			url := launch(t, serve, "TRACECLUSTER_TOKEN="+token).expect(servingAt)
 
 			want, nodes := make([][]string, len(sites)), make(map[string]*netlab.Node)
@@ -82,7 +84,7 @@ func (b binaries) agentsFindTheirSites(t *testing.T) {
 				}
 			}
 			if test.uplink != nil {
-				checkAuditAgainstFping(t, client, sites, test.fcr)
+				checkAuditAgainstFping(t, client, sites, test.fcr, test.intraMS)
 			}
 		})
 	}
