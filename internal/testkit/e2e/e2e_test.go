@@ -2,6 +2,9 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
+	"io"
+	"maps"
 	"net/http"
 	"os"
 	"os/exec"
@@ -24,9 +27,15 @@ const token = "end-to-end"
 // binaries holds the paths of the built commands.
 type binaries struct{ server, agent, tool string }
 
+func buildBinaries(t *testing.T, root string) binaries {
+	t.Helper()
+	build := func(name string) string { return testenv.BuildFrom(t, root, name) }
+	return binaries{build("cluster-server"), build("probe-agent"), build("tracecluster")}
+}
+
 // The tests are subtests of one so that they share the binaries.
 func TestBinaries(t *testing.T) {
-	b := binaries{testenv.Build(t, "cluster-server"), testenv.Build(t, "probe-agent"), testenv.Build(t, "tracecluster")}
+	b := buildBinaries(t, testenv.Root(t))
 	t.Run("AgentsFindTheirSites", b.agentsFindTheirSites)
 	t.Run("AnImportIsServedAndSurvivesAKill", b.anImportIsServedAndSurvivesAKill)
 	t.Run("TheAtlasCloudFileIsServedAndSurvivesAKill", b.theAtlasCloudFileIsServedAndSurvivesAKill)
@@ -73,7 +82,7 @@ func launch(t *testing.T, cmd *exec.Cmd, env ...string) *process {
 	t.Helper()
 	p := &process{t: t, cmd: cmd, exited: make(chan struct{})}
 	cmd.Dir = t.TempDir()
-	cmd.Env = append([]string{"HOME=" + cmd.Dir, "TMPDIR=" + cmd.Dir, "PATH=" + os.Getenv("PATH")}, env...)
+	cmd.Env = append([]string{"HOME=" + cmd.Dir, "TMPDIR=" + cmd.Dir, "PATH=" + os.Getenv("PATH"), "GORACE=" + os.Getenv("GORACE")}, env...)
 	cmd.Stdout, cmd.Stderr = p, p
 	check(t, cmd.Start())
 	go func() {
@@ -82,6 +91,9 @@ func launch(t *testing.T, cmd *exec.Cmd, env ...string) *process {
 	}()
 	t.Cleanup(func() {
 		p.stop(os.Kill)
+		if strings.Contains(p.String(), "WARNING: DATA RACE") {
+			t.Error("the race detector found a race in a program")
+		}
 		if t.Failed() {
 			t.Logf("%s:\n%s", cmd, p)
 		}
@@ -112,18 +124,20 @@ func (p *process) wait() int {
 	return p.cmd.ProcessState.ExitCode()
 }
 
+func (p *process) hasExited() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
+	}
+}
+
 // expect waits until the output matches pattern, and returns its first group.
 func (p *process) expect(pattern string) string {
 	p.t.Helper()
 	re := regexp.MustCompile(pattern)
-	eventually(p.t, pattern, func() bool {
-		select {
-		case <-p.exited:
-			return true
-		default:
-			return re.MatchString(p.String())
-		}
-	})
+	eventually(p.t, pattern, func() bool { return p.hasExited() || re.MatchString(p.String()) })
 	match := re.FindStringSubmatch(p.String())
 	if match == nil {
 		p.t.Fatalf("the process ended without printing %s", pattern)
@@ -132,6 +146,19 @@ func (p *process) expect(pattern string) string {
 }
 
 const servingAt = `msg=serving url=(\S+)\n`
+
+// request makes one HTTP call, which must get an answer.
+func request(t *testing.T, client *http.Client, method, url, body string, header http.Header) (status int, answer string) {
+	t.Helper()
+	req, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
+	check(t, err)
+	maps.Copy(req.Header, header)
+	resp, err := client.Do(req)
+	check(t, err)
+	text, err := io.ReadAll(resp.Body)
+	check(t, errors.Join(err, resp.Body.Close()))
+	return resp.StatusCode, string(text)
+}
 
 func newClient(t *testing.T, url, token string, httpClient *http.Client) *api.ClientWithResponses {
 	t.Helper()

@@ -3,8 +3,6 @@ package e2e
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"io"
 	"log/slog"
 	"net/http"
 	"os"
@@ -29,13 +27,8 @@ func (p simulatedProber) Answer(_ context.Context, probe measure.Probe) measure.
 
 func scrape(t *testing.T, url string) string {
 	t.Helper()
-	req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
-	check(t, err)
-	resp, err := http.DefaultClient.Do(req)
-	check(t, err)
-	body, err := io.ReadAll(resp.Body)
-	check(t, errors.Join(err, resp.Body.Close()))
-	return string(body)
+	_, metrics := request(t, http.DefaultClient, http.MethodGet, url, "", nil)
+	return metrics
 }
 
 func (b binaries) theExampleAlertsUseMetricsThatAreServed(t *testing.T) {

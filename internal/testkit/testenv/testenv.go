@@ -6,6 +6,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strconv"
 	"testing"
 )
 
@@ -58,8 +61,14 @@ func Root(tb testing.TB) string {
 }
 
 // Build compiles cmd/name and returns the path of the binary, which any user
-// may run.
+// may run. It has the race detector if the test has.
 func Build(tb testing.TB, name string) string {
+	tb.Helper()
+	return BuildFrom(tb, Root(tb), name)
+}
+
+// BuildFrom is [Build] for the copy of the project that is in the folder root.
+func BuildFrom(tb testing.TB, root, name string) string {
 	tb.Helper()
 	dir := tb.TempDir()
 	for _, path := range []string{dir, filepath.Dir(dir)} {
@@ -68,10 +77,16 @@ func Build(tb testing.TB, name string) string {
 		}
 	}
 	binary := filepath.Join(dir, name)
-	build := exec.CommandContext(tb.Context(), "go", "build", "-o", binary, "./cmd/"+name)
-	build.Dir = Root(tb)
+	// Asking Git for the version would fail in a checkout that another user owns.
+	build := exec.CommandContext(tb.Context(), "go", "build", "-buildvcs=false", "-race="+strconv.FormatBool(hasRaceDetector()), "-o", binary, "./cmd/"+name)
+	build.Dir = root
 	if out, err := build.CombinedOutput(); err != nil {
 		tb.Fatalf("building %s: %v\n%s", name, err, out)
 	}
 	return binary
+}
+
+func hasRaceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
