@@ -15,6 +15,10 @@ dist: # an archive for each platform, and their checksums
 	done
 	cd dist && sha256sum *.tar.gz > SHA256SUMS
 
+.PHONY: release-check
+release-check: # compares the working tree with each commit in .ci/releases
+	go test -tags release -count=1 -timeout 20m -run '^TestRelease$$' ./internal/testkit/e2e
+
 .env: # new secrets for docker-compose.yml
 	umask 077; for name in TRACECLUSTER_TOKEN POSTGRES_PASSWORD; do \
 		echo "$$name=$$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')"; \
