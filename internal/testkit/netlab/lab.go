@@ -45,13 +45,10 @@ type Lab struct {
 // may not make network namespaces.
 func New(tb testing.TB) *Lab {
 	tb.Helper()
-	lab := &Lab{tb: tb}
-	trial, err := newNamespace()
-	if err != nil {
-		testenv.Unavailable(tb, fmt.Sprintf("network namespaces need root on Linux: %v", err))
+	if err := tryNamespace(); err != nil {
+		testenv.Unavailable(tb, fmt.Sprintf("network namespaces need root on Linux, with IPv6: %v", err))
 	}
-	lab.must(trial.Close(), "closing a namespace")
-	return lab
+	return &Lab{tb: tb}
 }
 
 // Host adds a node that does not forward.

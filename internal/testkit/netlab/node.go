@@ -56,7 +56,7 @@ func (n *Node) Addr(family Family) netip.Addr { return n.ports[0].addrs[family].
 // Do calls f on a thread that is inside the node. Sockets that f opens stay
 // inside for life, but goroutines that f starts run outside.
 func (n *Node) Do(f func() error) error {
-	return away(func() error {
+	return restoringNamespace(func() error {
 		if err := netns.Set(n.namespace); err != nil {
 			return fmt.Errorf("entering %s: %w", n.Name, err)
 		}
@@ -106,11 +106,11 @@ func (n *Node) command(privileges []string, program string, args []string) *exec
 func (n *Node) Run(program string, args ...string) string {
 	n.lab.tb.Helper()
 	cmd := n.Command(program, args...)
-	var complaints strings.Builder
-	cmd.Stderr = &complaints
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil {
-		n.lab.tb.Fatalf("netlab: %s %q on %s: %v\n%s%s", program, args, n.Name, err, out, &complaints)
+		n.lab.tb.Fatalf("netlab: %s %q on %s: %v\n%s%s", program, args, n.Name, err, out, &stderr)
 	}
 	return string(out)
 }
@@ -118,9 +118,11 @@ func (n *Node) Run(program string, args ...string) string {
 // Sysctl sets one of the node's kernel parameters, such as net.ipv4.ip_forward.
 func (n *Node) Sysctl(name, value string) {
 	n.lab.tb.Helper()
-	n.configure("setting "+name, func() error {
-		return os.WriteFile("/proc/sys/"+strings.ReplaceAll(name, ".", "/"), []byte(value+"\n"), 0)
-	})
+	n.configure("setting "+name, func() error { return writeSysctl(name, value) })
+}
+
+func writeSysctl(name, value string) error {
+	return os.WriteFile("/proc/sys/"+strings.ReplaceAll(name, ".", "/"), []byte(value+"\n"), 0)
 }
 
 func (n *Node) configure(doing string, f func() error) {
@@ -129,30 +131,42 @@ func (n *Node) configure(doing string, f func() error) {
 }
 
 func newNamespace() (namespace netns.NsHandle, err error) {
-	err = away(func() error {
+	err = restoringNamespace(func() error {
 		namespace, err = netns.New()
 		return err
 	})
 	return namespace, err
 }
 
-// away calls f, which may move its thread to another namespace, and then
-// brings the thread home.
-func away(f func() error) (err error) {
+// tryNamespace says why nodes cannot be made here, if they cannot. A container
+// may allow namespaces, and yet have no IPv6 or a read-only /proc/sys.
+func tryNamespace() error {
+	return restoringNamespace(func() error {
+		namespace, err := netns.New()
+		if err != nil {
+			return err
+		}
+		return errors.Join(writeSysctl("net.ipv6.conf.all.disable_ipv6", "0"), namespace.Close())
+	})
+}
+
+// restoringNamespace calls f, which may move its thread to another namespace,
+// and then moves the thread back.
+func restoringNamespace(f func() error) (err error) {
 	runtime.LockOSThread()
-	home, err := netns.Get()
+	original, err := netns.Get()
 	if err != nil {
 		runtime.UnlockOSThread()
 		return err
 	}
 	defer func() {
-		// A thread that is stuck abroad stays locked, and ends with its goroutine.
-		back := netns.Set(home)
-		if back == nil {
+		// A thread that cannot move back stays locked, and ends with its goroutine.
+		moveErr := netns.Set(original)
+		if moveErr == nil {
 			runtime.UnlockOSThread()
 		}
-		if trouble := errors.Join(back, home.Close()); err == nil {
-			err = trouble
+		if restoreErr := errors.Join(moveErr, original.Close()); err == nil {
+			err = restoreErr
 		}
 	}()
 	return f()

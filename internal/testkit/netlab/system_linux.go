@@ -33,8 +33,8 @@ func (p *port) awaitReady() error {
 // two after the link's delay. Unlike netem, this works on every kernel.
 func (l *Lab) relay(link *Link) {
 	l.tb.Helper()
-	var carriers sync.WaitGroup
-	l.tb.Cleanup(carriers.Wait)
+	var relays sync.WaitGroup
+	l.tb.Cleanup(relays.Wait)
 	var taps [2]*os.File
 	for i, end := range link.ends {
 		err := end.node.Do(func() (err error) {
@@ -47,12 +47,12 @@ func (l *Lab) relay(link *Link) {
 		l.tb.Cleanup(func() { l.must(taps[i].Close(), "closing a TAP device") })
 	}
 	for i := range taps {
-		alarm, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
+		timer, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
 		l.must(err, "making a timer")
 		frames := make(chan frame, 4096)
-		carriers.Go(func() { receive(taps[i], link.delay, frames) })
-		carriers.Go(func() {
-			if err := deliver(frames, alarm, taps[1-i]); err != nil {
+		relays.Go(func() { receive(taps[i], link.delay, frames) })
+		relays.Go(func() {
+			if err := deliver(frames, timer, taps[1-i]); err != nil {
 				l.tb.Errorf("netlab: delaying %s: %v", link.Interface(), err)
 			}
 		})
@@ -99,15 +99,15 @@ func receive(tap *os.File, delay time.Duration, frames chan<- frame) {
 // deliver writes each frame to tap when it is due. It waits on a timerfd, which
 // it closes, because Go's own timers may be a whole millisecond late.
 func deliver(frames <-chan frame, timerfd int, tap *os.File) (err error) {
-	alarm := os.NewFile(uintptr(timerfd), "timerfd")
-	defer func() { err = errors.Join(err, alarm.Close()) }()
+	timer := os.NewFile(uintptr(timerfd), "timerfd")
+	defer func() { err = errors.Join(err, timer.Close()) }()
 	for frame := range frames {
 		if wait := time.Until(frame.due); wait > 0 {
 			when := &unix.ItimerSpec{Value: unix.NsecToTimespec(wait.Nanoseconds())}
 			if err := unix.TimerfdSettime(timerfd, 0, when, nil); err != nil {
 				return err
 			}
-			if _, err := alarm.Read(make([]byte, 8)); err != nil {
+			if _, err := timer.Read(make([]byte, 8)); err != nil {
 				return err
 			}
 		}
