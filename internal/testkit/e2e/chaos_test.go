@@ -33,7 +33,7 @@ const (
 	pace = 25 * time.Millisecond
 )
 
-// A chaos is two replicas and their Postgres, with callers that keep a record.
+// A chaos is two replicas and their Postgres, with callers that note what they were told.
 type chaos struct {
 	t        *testing.T
 	binary   string
@@ -56,7 +56,7 @@ func (b binaries) nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled(t *testi
 	for i := range c.replicas {
 		// Each has an address of its own, so that its port is still free when it comes back.
 		c.urls[i] = fmt.Sprintf("http://127.0.7.%d:0", i+1)
-		c.urls[i] = c.revive(i)
+		c.urls[i] = c.startReplica(i)
 		c.clients[i] = newClient(t, c.urls[i], token, nil)
 	}
 	topology := netsim.DefaultTransitStub().Generate(1)
@@ -73,14 +73,14 @@ func (b binaries) nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled(t *testi
 	}
 	others.Go(func() { c.read(rest, func() int { return rand.IntN(2) }, true) })
 
-	dice := rand.New(rand.NewPCG(1, 0))
+	random := rand.New(rand.NewPCG(1, 0))
 	for kill := range kills {
 		if kill%2 == 0 {
 			others.Go(func() { c.actAsAgent(rest, network, network.Hosts()[kill/2]) })
 		}
 		before := c.successes.Load()
 		eventually(t, "uploads to get through", func() bool { return c.successes.Load() >= before+6 })
-		c.killAndRevive(dice.IntN(3))
+		c.killAndRestart(random.IntN(3))
 	}
 	stopUploading()
 	uploaders.Wait()
@@ -95,17 +95,17 @@ func (b binaries) nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled(t *testi
 	t.Logf("%d batches were tried, %d acknowledged and %d stored; readers saw %d versions", len(c.acknowledged), c.successes.Load(), stored, len(c.digests))
 }
 
-func (c *chaos) revive(i int) (url string) {
+func (c *chaos) startReplica(i int) (url string) {
 	args := []string{"serve", "--database", c.database, "--listen", strings.TrimPrefix(c.urls[i], "http://"), "--audit-every", "0"}
 	c.replicas[i] = launch(c.t, exec.CommandContext(context.WithoutCancel(c.t.Context()), c.binary, args...), "TRACECLUSTER_TOKEN="+token)
 	return c.replicas[i].expect(servingAt)
 }
 
-// killAndRevive takes the number of a replica, or 2 for Postgres.
-func (c *chaos) killAndRevive(victim int) {
-	if victim < len(c.replicas) {
-		c.replicas[victim].stop(os.Kill)
-		c.revive(victim)
+// killAndRestart takes the number of a replica, or 2 for Postgres.
+func (c *chaos) killAndRestart(which int) {
+	if which < len(c.replicas) {
+		c.replicas[which].stop(os.Kill)
+		c.startReplica(which)
 		return
 	}
 	c.postgres.Kill()
@@ -120,7 +120,7 @@ func (c *chaos) killAndRevive(victim int) {
 			return ok && problem.Status == http.StatusServiceUnavailable
 		})
 	}
-	c.postgres.Revive(c.t)
+	c.postgres.Restart(c.t)
 }
 
 func paced(ctx context.Context) bool {

@@ -110,8 +110,8 @@ func (s *Server) Kill() {
 	<-s.exited
 }
 
-// Revive starts a killed server, and waits until it has recovered.
-func (s *Server) Revive(tb testing.TB) {
+// Restart starts a killed server, and waits until it has recovered.
+func (s *Server) Restart(tb testing.TB) {
 	tb.Helper()
 	// It refuses to start until the last of its old processes has noticed and gone.
 	for deadline := time.Now().Add(time.Minute); ; {

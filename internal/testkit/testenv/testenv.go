@@ -12,8 +12,8 @@ import (
 	"testing"
 )
 
-// Unavailable skips a test that lacks a real part, and says why. Under CI=true
-// it fails the test instead, since CI installs every part.
+// Unavailable skips a test that lacks a program or a privilege, and says why.
+// Under CI=true it fails the test instead, since CI has them all.
 func Unavailable(tb testing.TB, reason string) {
 	tb.Helper()
 	if os.Getenv("CI") == "true" {
