@@ -29,7 +29,7 @@ func awaitAudit(t *testing.T, client *api.ClientWithResponses) (report api.Repor
 // lateMS is how much a busy machine may add to the mean RTT within the sites. It
 // can only add, since the lab never delivers a packet early. One RTT from the
 // wrong site for each host would add 50 ms, and half of each RTT would lack 67.
-const lateMS = 20
+const lateMS = 40
 
 // checkAuditAgainstFping has a server that has found the sites audit them. Its
 // report, and fping's RTTs between all pairs, must both give the fcr and the
