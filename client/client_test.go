@@ -18,8 +18,8 @@ import (
 	"github.com/tracecluster/tracecluster/client"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -41,7 +41,7 @@ type running struct {
 
 func startServer() *running {
 	ctx, cancel := context.WithCancel(context.Background())
-	store := must(storage.OpenInMemory(ctx))
+	store := must(fleet.OpenInMemory(ctx))
 	service := must(server.New(ctx, server.Config{
 		Store: store, Token: token, Settings: scheduler.Settings{Options: clustering.Options{Clusters: 2}},
 		Log: slog.New(slog.DiscardHandler), Now: time.Now,

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 )
 
 func newMigrateCommand() *cobra.Command {
@@ -17,12 +17,12 @@ func newMigrateCommand() *cobra.Command {
 	}
 	database := addDatabaseFlag(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		store, err := storage.Open(cmd.Context(), *database)
+		store, err := fleet.Open(cmd.Context(), *database)
 		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, store.Close()) }()
-		version, err := store.SchemaVersion(cmd.Context())
+		version, err := store.DB.SchemaVersion(cmd.Context())
 		if err != nil {
 			return err
 		}

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
-	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 const defaultListen = "127.0.0.1:8080"
@@ -56,7 +56,7 @@ func newServeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if config.Store, err = storage.Open(ctx, *database); err != nil {
+		if config.Store, err = fleet.Open(ctx, *database); err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, config.Store.Close()) }()

@@ -21,7 +21,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	fleetdb "github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -66,14 +66,14 @@ func (s *service) agent(host *netlab.Node, stateDir string, flags ...string) *ex
 // stored reads the database, and counts each measurement's JSON.
 func (s *service) stored() map[string]int {
 	ctx := s.tb.Context()
-	store, err := storage.Open(ctx, s.database)
+	store, err := fleetdb.Open(ctx, s.database)
 	if err != nil {
 		s.tb.Fatal(err)
 	}
 	counts := map[string]int{}
-	hosts, err := store.Hosts(ctx, storage.HostQuery{Limit: math.MaxInt32}, time.Now())
+	hosts, err := store.Hosts(ctx, fleetdb.HostQuery{Limit: math.MaxInt32}, time.Now())
 	for _, host := range hosts {
-		found, failed := store.EvidenceOf(ctx, host.ID, math.MaxInt32)
+		found, failed := store.MeasurementsFrom(ctx, host.ID, math.MaxInt32)
 		for _, m := range found {
 			counts[fingerprint(s.tb, m)]++
 		}

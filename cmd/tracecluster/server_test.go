@@ -18,9 +18,9 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/server/export"
-	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 // awkwardPairs has ids that mean something in a path, a query or a spreadsheet.
@@ -41,7 +41,7 @@ func must(t *testing.T, err error) {
 // serve starts a real server, and names it in the environment.
 func serve(t *testing.T) *server.Server {
 	t.Helper()
-	store, err := storage.Open(t.Context(), filepath.Join(t.TempDir(), "test.db"))
+	store, err := fleet.Open(t.Context(), filepath.Join(t.TempDir(), "test.db"))
 	must(t, err)
 	service, err := server.New(t.Context(), server.Config{
 		Store: store, Token: "the-administrator", Log: slog.New(slog.NewTextHandler(t.Output(), nil)), Now: time.Now,

@@ -1,71 +1,70 @@
 package scheduler
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/storage"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
+// The tests in cluster_test.go hold the decisions to these values.
 const (
-	// A round goes on without the late agents while they are at most one in stragglers.
-	stragglers = 10
-	// A fleet that has grown by this factor since it last settled is clustered afresh.
+	// A round goes on without the late agents while they are at most one in lateOneIn.
+	// More would speed up a slow fleet, and plan its next round on fewer answers.
+	lateOneIn = 10
+	// A fleet that has grown by this factor since it last settled is clustered afresh,
+	// which moves hosts but finds the boundaries that the old tree lacks.
 	maxGrowth = 1.5
-	// longestAfresh is how long a fleet that never comes to rest is clustered afresh.
+	// longestAfresh is how long a fleet that never comes to rest is clustered afresh,
+	// and so how long its hosts may keep moving.
 	longestAfresh = time.Hour
 )
 
 // cluster replays the algorithm on all that is stored. The first round that it
 // cannot answer from there goes to the agents; the algorithm carries on without
 // it, so the result is the best that can be said for now.
-func (q *Queue) cluster(ctx context.Context, number int64) error {
-	began, evidence := q.Now(), clustering.NewEvidence()
-	live := 0
-	run, err := q.Store.BeginRun(ctx, number, storage.Loader{
-		Host: func(h storage.Host) error {
+func (s *Scheduler) cluster(ctx context.Context, step fleet.Step) error {
+	began, evidence, live := step.Began, clustering.NewEvidence(), 0
+	run, err := s.Store.BeginRun(ctx, step, fleet.Loader{
+		Host: func(h fleet.Host) error {
 			if h.IsLive(began) {
 				live++
 			}
-			return evidence.AddHost(h.Member(began))
+			return evidence.AddHost(h.ForClustering(began))
 		},
 		Measurement: evidence.Add,
-	}, began)
+	})
 	if err != nil {
 		return err
 	}
 
-	options := q.optionsAt(began, run.Base)
-	steady := run.Steadiness
-	options.Afresh = steady.Options != q.optionsText() || float64(run.Hosts) > maxGrowth*float64(steady.Hosts)
-	next := round{skip: run.GaveUp, waitsFor: func(asked map[string]bool) bool {
-		for host := range asked {
-			if !run.IsLate(host) {
-				return true
-			}
-		}
-		return len(asked) > max(1, live/stragglers)
-	}}
+	options := s.optionsAt(began, run.Base)
+	options.Afresh = s.startsAfresh(run)
+	next := round{skip: givenUp(run.Step), waitsFor: punctualOrMany(run.Step, live)}
 	result, err := clustering.Run(ctx, evidence, options, next.collect)
 	if err != nil {
 		return err
 	}
-	outcome := storage.Outcome{Tree: tree.Of(result), Round: next.probes}
-	if outcome.Atlas, err = result.Estimates().MarshalBinary(); err != nil {
+	estimates, err := result.Estimates().MarshalBinary()
+	if err != nil {
 		return err
 	}
-	if outcome.Steadiness, err = q.steadinessAfter(ctx, run, options.Afresh, len(next.probes) > 0); err != nil {
+	progress, err := s.Store.Progress(ctx, s.Now())
+	if err != nil {
 		return err
 	}
-	q.Log.Debug("clustered", "run", number, "afresh", options.Afresh, "probes", len(next.probes), "took", q.Now().Sub(began))
-	return q.Store.FinishRun(ctx, run, outcome, q.Now())
+	busy := len(next.probes) > 0 || progress.Clustering.LastChange.After(began)
+	s.Log.Debug("clustered", "run", step.Number, "afresh", options.Afresh, "probes", len(next.probes), "took", s.Now().Sub(began))
+	outcome := fleet.Outcome{Tree: tree.Of(result), Estimates: estimates, Round: next.probes, Stability: s.stabilityAfter(run, busy)}
+	return s.Store.FinishRun(ctx, run, outcome, s.Now())
 }
 
 // optionsAt returns the options for a step that follows on a version.
-func (s Settings) optionsAt(now time.Time, base storage.Version) clustering.Options {
+func (s Settings) optionsAt(now time.Time, base tree.Version) clustering.Options {
 	options := s.Options
 	options.Previous, options.StaleBefore = base.Result(), s.staleBefore(now)
 	return options
@@ -84,20 +83,19 @@ func (s Settings) optionsText() string {
 	return fmt.Sprintln(o.Algorithm, o.Clusters, o.MaxSize, o.MaxRTT, o.Landmarks, o.Anycast, o.Dimensions, o.Seed)
 }
 
-// steadinessAfter decides whether the next run holds on to this one's tree. A
-// tree made while a fleet starts up, or halfway through an import, is not worth it.
-func (q *Queue) steadinessAfter(ctx context.Context, run *storage.Run, afresh, probing bool) (storage.Steadiness, error) {
-	steady := storage.Steadiness{Hosts: run.Hosts, Options: q.optionsText()}
-	since := run.Steadiness.AfreshSince
-	if since.IsZero() {
-		since = run.Began
+func hasOutgrown(hosts, before int) bool { return float64(hosts) > maxGrowth*float64(before) }
+
+// startsAfresh decides whether a run lets go of the last tree.
+func (s Settings) startsAfresh(run *fleet.Run) bool {
+	return run.Stability.Options != s.optionsText() || hasOutgrown(run.Hosts, run.Stability.Hosts)
+}
+
+// stabilityAfter decides whether the next run holds on to this one's tree. One made
+// afresh while the fleet is busy, starting up or halfway through an import, is not worth it.
+func (s Settings) stabilityAfter(run *fleet.Run, busy bool) fleet.Stability {
+	since := cmp.Or(run.Stability.AfreshSince, run.Began)
+	if busy && s.startsAfresh(run) && run.Began.Sub(since) <= longestAfresh {
+		return fleet.Stability{AfreshSince: since}
 	}
-	if !afresh || run.Began.Sub(since) > longestAfresh {
-		return steady, nil
-	}
-	progress, err := q.Store.Progress(ctx, q.Now())
-	if probing || progress.Clustering.LastChange.After(run.Began) {
-		return storage.Steadiness{AfreshSince: since}, err
-	}
-	return steady, err
+	return fleet.Stability{Hosts: run.Hosts, Options: s.optionsText()}
 }

@@ -5,64 +5,55 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/storage"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// A placer walks the newcomers of one step down the tree.
-type placer struct {
-	*storage.Placing
-	agents       []storage.Host
-	measurements []measure.Measurement
-}
-
 // place takes each newcomer one round further, and publishes those that have
 // arrived. It reads no other host's measurements, so it is quick in any fleet.
-func (q *Queue) place(ctx context.Context, number int64) (err error) {
-	var p placer
-	p.Placing, err = q.Store.BeginPlacing(ctx, number, storage.Loader{
-		Host:        func(h storage.Host) error { p.agents = append(p.agents, h); return nil },
-		Measurement: func(m measure.Measurement) error { p.measurements = append(p.measurements, m); return nil },
-	}, q.Now())
+func (s *Scheduler) place(ctx context.Context, step fleet.Step) error {
+	var agents []clustering.Host
+	var measurements []measure.Measurement
+	p, err := s.Store.BeginPlacing(ctx, step, fleet.Loader{
+		Host:        func(h fleet.Host) error { agents = append(agents, h.ForClustering(step.Began)); return nil },
+		Measurement: func(m measure.Measurement) error { measurements = append(measurements, m); return nil },
+	})
 	if err != nil {
 		return err
 	}
-	known := p.Base.Lookup()
-	walking := slices.DeleteFunc(slices.Clone(p.Newcomers), func(host string) bool { return known.Leaf(host) != nil })
+	known, walking := p.Base.Lookup(), make(map[string]bool)
+	for _, host := range p.Newcomers {
+		if known.Leaf(host) == nil {
+			walking[host] = true
+		}
+	}
 	// Too many would outgrow the tree, and the next run starts afresh anyway.
-	if placed := p.Base.Placed(); len(walking) == 0 || float64(placed+p.Waiting) > maxGrowth*float64(placed) {
-		return q.Store.FinishPlacing(ctx, p.Placing, p.Base.Tree, p.Newcomers, nil, q.Now())
+	if placed := p.Base.Placed(); len(walking) == 0 || hasOutgrown(placed+p.Waiting, placed) {
+		return s.Store.FinishPlacing(ctx, p, p.Base.Tree, p.Newcomers, nil, s.Now())
 	}
-	evidence, err := p.evidence(known, walking)
+	agents = slices.DeleteFunc(agents, func(h clustering.Host) bool { return !walking[h.ID] && known.Leaf(h.ID) == nil })
+	evidence, err := evidenceOf(agents, measurements)
 	if err != nil {
 		return err
 	}
-	next := round{skip: p.GaveUp, waitsFor: nobody}
-	result, err := clustering.Place(ctx, evidence, q.optionsAt(p.Began, p.Base), next.collect)
+	next := round{skip: givenUp(p.Step), waitsFor: nobody}
+	result, err := clustering.Place(ctx, evidence, s.optionsAt(p.Began, p.Base), next.collect)
 	if err != nil {
 		return err
 	}
 	arrived := slices.DeleteFunc(slices.Clone(p.Newcomers), func(host string) bool { return next.asked[host] })
-	return q.Store.FinishPlacing(ctx, p.Placing, p.Base.With(arrived, tree.Of(result).Lookup()), arrived, next.probes, q.Now())
+	return s.Store.FinishPlacing(ctx, p, p.Base.With(arrived, tree.Of(result).Lookup()), arrived, next.probes, s.Now())
 }
 
-// evidence lists the agents that are in the tree, and the newcomers with their measurements.
-func (p *placer) evidence(known *tree.Lookup, newcomers []string) (*clustering.Evidence, error) {
-	walking := make(map[string]bool, len(newcomers))
-	for _, host := range newcomers {
-		walking[host] = true
-	}
+func evidenceOf(hosts []clustering.Host, measurements []measure.Measurement) (*clustering.Evidence, error) {
 	evidence := clustering.NewEvidence()
-	for _, agent := range p.agents {
-		if !walking[agent.ID] && known.Leaf(agent.ID) == nil {
-			continue
-		}
-		if err := evidence.AddHost(agent.Member(p.Began)); err != nil {
+	for _, host := range hosts {
+		if err := evidence.AddHost(host); err != nil {
 			return nil, err
 		}
 	}
-	for _, m := range p.measurements {
+	for _, m := range measurements {
 		if err := evidence.Add(m); err != nil {
 			return nil, err
 		}

@@ -3,7 +3,9 @@ package scheduler
 import (
 	"context"
 	"iter"
+	"time"
 
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -21,6 +23,32 @@ type round struct {
 	probes []measure.Probe
 	asked  map[string]bool // by host
 	closed bool
+}
+
+// givenUp picks the probes that went unanswered, and are not to be asked for yet.
+func givenUp(step fleet.Step) func(measure.Probe) bool {
+	return func(probe measure.Probe) bool {
+		deadline, asked := step.Deadlines[probe]
+		return asked && !deadline.After(step.Began)
+	}
+}
+
+// punctualOrMany waits for hosts unless all are late, and they are few among the live ones.
+func punctualOrMany(step fleet.Step, live int) func(hosts map[string]bool) bool {
+	lastDeadline := make(map[string]time.Time)
+	for probe, deadline := range step.Deadlines {
+		if deadline.After(step.Began) && deadline.After(lastDeadline[probe.Source]) {
+			lastDeadline[probe.Source] = deadline
+		}
+	}
+	return func(hosts map[string]bool) bool {
+		for host := range hosts {
+			if deadline, owes := lastDeadline[host]; !owes || !isLate(deadline, step.Began) {
+				return true
+			}
+		}
+		return len(hosts) > max(1, live/lateOneIn)
+	}
 }
 
 func anyone(hosts map[string]bool) bool { return len(hosts) > 0 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -29,10 +29,10 @@ func (s *Server) admit(r *http.Request, roles []api.Role) (*bearer, error) {
 		return nil, problem(http.StatusUnauthorized,
 			"the request has no token; set TRACECLUSTER_TOKEN, or send the header Authorization: Bearer TOKEN")
 	}
-	return s.admitHash(r, storage.HashToken(secret), roles)
+	return s.admitHash(r, fleet.HashToken(secret), roles)
 }
 
-func (s *Server) admitHash(r *http.Request, hash storage.TokenHash, roles []api.Role) (*bearer, error) {
+func (s *Server) admitHash(r *http.Request, hash fleet.TokenHash, roles []api.Role) (*bearer, error) {
 	b, err := s.keyring.identify(r.Context(), hash, func() netip.Addr { return s.callerOf(r) })
 	switch {
 	case err != nil:

@@ -9,8 +9,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/addrscope"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 const maxAssignment = 100
@@ -29,8 +30,8 @@ func (s *Server) enrol(r *http.Request, b *bearer) (api.Credentials, error) {
 	}
 	token, byAdmin := NewToken(), b.role == api.RoleAdmin
 	at.Vouched = at.Vouched || byAdmin
-	revoked, err := s.Store.Enrol(r.Context(), storage.Enrolment{Host: enrolment.Host, Presence: at, Token: token, Displace: byAdmin}, s.Now())
-	if errors.Is(err, storage.ErrTaken) {
+	revoked, err := s.Store.Enrol(r.Context(), fleet.Enrolment{Host: enrolment.Host, Presence: at, Token: token, Displace: byAdmin}, s.Now())
+	if errors.Is(err, fleet.ErrTaken) {
 		return api.Credentials{}, problem(http.StatusConflict,
 			"an agent has called as %q in the last minute; give this one another --host, or wait if it is the same", enrolment.Host)
 	}
@@ -38,7 +39,7 @@ func (s *Server) enrol(r *http.Request, b *bearer) (api.Credentials, error) {
 		return api.Credentials{}, err
 	}
 	s.keyring.forget(revoked)
-	s.noteWrite()
+	s.scheduler.NoteWrite()
 	s.Log.Info("an agent enrolled", "host", enrolment.Host, "addr", at.Addr, "vouched", at.Vouched)
 	return api.Credentials{Token: token}, nil
 }
@@ -56,12 +57,12 @@ func (s *Server) poll(r *http.Request, host string, params api.PollProbesParams)
 	if err != nil {
 		return api.Assignment{}, err
 	}
-	news, err := s.Store.CheckIn(r.Context(), host, at, s.Now())
+	changed, err := s.Store.CheckIn(r.Context(), host, at, s.Now())
 	if err != nil {
 		return api.Assignment{}, unlessForgotten(err)
 	}
-	if news {
-		s.noteWrite()
+	if changed {
+		s.scheduler.NoteWrite()
 	}
 	probes, err := s.awaitProbes(r.Context(), host, wait)
 	return api.Assignment{Probes: probes}, err
@@ -78,14 +79,14 @@ func unlessForgotten(err error) error {
 func (s *Server) awaitProbes(ctx context.Context, host string, wait time.Duration) ([]measure.Probe, error) {
 	timeout := time.After(wait)
 	for {
-		// Listening comes first, or probes stored just after the query would be missed.
-		rung := s.bells.listen(host)
+		// Waiting comes first, or probes stored just after the query would be missed.
+		woken := s.polls.add(host)
 		probes, err := s.Store.Outstanding(ctx, host, maxAssignment, s.Now())
 		if err != nil || len(probes) > 0 {
 			return probes, err
 		}
 		select {
-		case <-rung:
+		case <-woken:
 			continue
 		case <-timeout:
 		case <-s.stopping:
@@ -97,8 +98,8 @@ func (s *Server) awaitProbes(ctx context.Context, host string, wait time.Duratio
 
 // locate joins what an agent says of itself to the address that it calls from.
 // The fleet probes a claimed address, so that needs more than the agent's word.
-func (s *Server) locate(r *http.Request, said api.Presence) (storage.Presence, error) {
-	at := storage.Presence{Location: storage.Location{Addr: measure.Canonical(said.Addr), Network: said.Network}, PathsHidden: said.PathsHidden}
+func (s *Server) locate(r *http.Request, said api.Presence) (fleet.Presence, error) {
+	at := fleet.Presence{Location: fleet.Location{Addr: measure.Canonical(said.Addr), Network: said.Network}, PathsHidden: said.PathsHidden}
 	switch {
 	case !at.Addr.IsValid():
 		return at, problem(http.StatusBadRequest, "addr is missing; give the address at which other hosts can probe this one")

@@ -10,8 +10,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -28,8 +28,8 @@ func smallNetwork(t *testing.T) *netsim.Network {
 	return network
 }
 
-// A fleet acts as the agents of a simulated network.
-type fleet struct {
+// A testFleet acts as the agents of a simulated network.
+type testFleet struct {
 	*service
 	hosts  []clustering.Host
 	tokens map[string]string // by host
@@ -40,23 +40,23 @@ type fleet struct {
 	asked   []measure.Probe
 }
 
-func newFleet(s *service, network *netsim.Network) *fleet {
-	return &fleet{service: s, hosts: network.Hosts(), network: network, tokens: map[string]string{}, stops: map[string]func(){}}
+func newFleet(s *service, network *netsim.Network) *testFleet {
+	return &testFleet{service: s, hosts: network.Hosts(), network: network, tokens: map[string]string{}, stops: map[string]func(){}}
 }
 
-func (f *fleet) enrol(hosts ...clustering.Host) {
+func (f *testFleet) enrol(hosts ...clustering.Host) {
 	for _, host := range hosts {
 		f.tokens[host.ID] = f.service.enrol(host.ID, host.Addr)
 	}
 }
 
-func (f *fleet) join(hosts ...clustering.Host) {
+func (f *testFleet) join(hosts ...clustering.Host) {
 	f.enrol(hosts...)
 	f.run(f.service, hosts...)
 }
 
 // run has agents answer a replica's probes until they are stopped or the test ends.
-func (f *fleet) run(replica *service, hosts ...clustering.Host) {
+func (f *testFleet) run(replica *service, hosts ...clustering.Host) {
 	for _, host := range hosts {
 		ctx, cancel := context.WithCancel(f.t.Context())
 		client := replica.client(f.tokens[host.ID])
@@ -74,12 +74,12 @@ func (f *fleet) run(replica *service, hosts ...clustering.Host) {
 	}
 }
 
-func (f *fleet) silence(host clustering.Host) {
+func (f *testFleet) silence(host clustering.Host) {
 	f.stops[host.ID]()
 	delete(f.stops, host.ID)
 }
 
-func (f *fleet) answerOnePoll(ctx context.Context, client *api.ClientWithResponses, addr netip.Addr) error {
+func (f *testFleet) answerOnePoll(ctx context.Context, client *api.ClientWithResponses, addr netip.Addr) error {
 	resp, err := client.PollProbesWithResponse(ctx, &api.PollProbesParams{Wait: new(1)}, api.Presence{Addr: addr})
 	if err != nil || len(resp.JSON200.Probes) == 0 {
 		return err
@@ -96,7 +96,7 @@ func (f *fleet) answerOnePoll(ctx context.Context, client *api.ClientWithRespons
 	return err
 }
 
-func (f *fleet) pollOnce(host clustering.Host, waitSeconds int) []measure.Probe {
+func (f *testFleet) pollOnce(host clustering.Host, waitSeconds int) []measure.Probe {
 	f.t.Helper()
 	resp, err := f.client(f.tokens[host.ID]).PollProbesWithResponse(f.t.Context(), &api.PollProbesParams{Wait: &waitSeconds}, api.Presence{Addr: host.Addr})
 	check(f.t, err)
@@ -104,8 +104,8 @@ func (f *fleet) pollOnce(host clustering.Host, waitSeconds int) []measure.Probe 
 }
 
 // advance moves the server's clock on, in steps that keep the running agents live.
-func (f *fleet) advance(d time.Duration) {
-	const step = storage.Patience / 2
+func (f *testFleet) advance(d time.Duration) {
+	const step = fleet.AgentTimeout / 2
 	for ; d > 0; d -= step {
 		f.skew.Add(int64(min(d, step)))
 		for _, host := range f.hosts {
@@ -117,17 +117,17 @@ func (f *fleet) advance(d time.Duration) {
 }
 
 // probes returns all that the agents have been asked for.
-func (f *fleet) probes() []measure.Probe {
+func (f *testFleet) probes() []measure.Probe {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return slices.Clone(f.asked)
 }
 
-func (f *fleet) askedOf(host clustering.Host, kinds ...measure.ProbeKind) []measure.Probe {
+func (f *testFleet) askedOf(host clustering.Host, kinds ...measure.ProbeKind) []measure.Probe {
 	return slices.DeleteFunc(f.probes(), func(p measure.Probe) bool { return p.Source != host.ID || !slices.Contains(kinds, p.Kind) })
 }
 
-func (f *fleet) wantNoProbeOf(forbidden netip.Prefix) {
+func (f *testFleet) wantNoProbeOf(forbidden netip.Prefix) {
 	f.t.Helper()
 	probes := f.probes()
 	if len(probes) == 0 {

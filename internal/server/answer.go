@@ -123,7 +123,7 @@ func (s *Server) problemOf(r *http.Request, err error) *api.Problem {
 	if p, ok := errors.AsType[*api.Problem](err); ok {
 		return p
 	}
-	// The watcher reports an outage once, not for each request.
+	// The scheduler reports an outage once, not for each request.
 	if r.Context().Err() == nil && !s.view.Load().down {
 		s.Log.Error("a request failed", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
 	}

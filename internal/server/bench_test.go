@@ -23,9 +23,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -77,11 +77,11 @@ func (f *bench) status() api.Status { return get[api.Status](f.service, "/v1/sta
 
 // load stores a trace from each host to each of four others.
 func (f *bench) load(b *testing.B) {
-	store, err := storage.Open(b.Context(), f.database)
+	store, err := fleet.Open(b.Context(), f.database)
 	check(b, err)
 	for _, landmark := range f.network.Hosts()[:4] {
 		for hosts := range slices.Chunk(f.network.Hosts()[:benchHosts], benchBatch) {
-			_, err := store.Import(b.Context(), f.answers(measure.ProbeTrace, hosts, landmark), time.Now())
+			_, err := store.Add(b.Context(), f.answers(measure.ProbeTrace, hosts, landmark), time.Now())
 			check(b, err)
 		}
 	}
@@ -182,7 +182,7 @@ func skipAnswer(in *bufio.Reader) error {
 func (f *bench) uploads(b *testing.B, kind measure.ProbeKind) {
 	f.stop()
 	config := benchConfig()
-	store, err := storage.Open(b.Context(), f.database)
+	store, err := fleet.Open(b.Context(), f.database)
 	check(b, err)
 	defer func() { check(b, store.Close()) }()
 	config.Store, config.Now = store, time.Now
@@ -273,7 +273,7 @@ func (f *bench) placeNewcomers(b *testing.B) {
 func (f *bench) reconnect(b *testing.B) {
 	f.stop()
 	f.service = startWith(b, f.database, benchConfig())
-	f.skew.Add(int64(2 * storage.Patience))
+	f.skew.Add(int64(2 * fleet.AgentTimeout))
 	agents, transport := f.network.Hosts()[:benchAgents], &http.Transport{MaxIdleConnsPerHost: benchAgents}
 	defer transport.CloseIdleConnections()
 	var calls errgroup.Group

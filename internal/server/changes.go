@@ -27,13 +27,13 @@ func (s *Server) awaitChanges(ctx context.Context, b *bearer, params api.ListCha
 		return api.Changes{}, err
 	}
 	timeout := time.After(wait)
-	for e := v.edition; ; e = s.view.Load().edition {
+	for e := v.snapshot; ; e = s.view.Load().snapshot {
 		news := e.changesSince(params.Since, host)
 		if news.Reset || len(news.Changes) > 0 || host == "" && news.Version > params.Since {
 			return news, nil
 		}
 		select {
-		case <-e.succeeded:
+		case <-e.replaced:
 			continue
 		case <-timeout:
 		case <-s.stopping:
@@ -44,7 +44,7 @@ func (s *Server) awaitChanges(ctx context.Context, b *bearer, params api.ListCha
 }
 
 // changesSince tells of one host or, if that is "", of all.
-func (e *edition) changesSince(since int64, host string) api.Changes {
+func (e *snapshot) changesSince(since int64, host string) api.Changes {
 	news := api.Changes{Version: e.Number, Changes: []api.Change{}}
 	missed := e.Number - since
 	if news.Reset = missed < 0 || missed > int64(len(e.moves)); news.Reset {

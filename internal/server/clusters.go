@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 const (
@@ -28,7 +28,7 @@ func (r reading) clustering(members bool) api.Clustering {
 	}
 	return api.Clustering{
 		Version: r.Number, Settled: r.settled, CreatedAt: r.CreatedAt, Algorithm: r.Algorithm,
-		Clusters: leaves, Parents: r.parents, Unplaced: orEmpty(r.Unplaced),
+		Clusters: orEmpty(leaves), Parents: orEmpty(r.parents), Unplaced: orEmpty(r.unplaced),
 	}
 }
 
@@ -40,14 +40,14 @@ func orEmpty[T any](list []T) []T {
 	return list
 }
 
-func (e *edition) cluster(id string) (*tree.Node, error) {
+func (e *snapshot) cluster(id string) (*tree.Node, error) {
 	if node := e.lookup.Cluster(id); node != nil {
 		return node, nil
 	}
 	return nil, problem(http.StatusNotFound, "version %d has no cluster %.100q; /v1/clusters lists them", e.Number, id)
 }
 
-func (e *edition) clusterDetail(id string) (api.ClusterDetail, error) {
+func (e *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
 	node, err := e.cluster(id)
 	if err != nil {
 		return api.ClusterDetail{}, err
@@ -59,7 +59,7 @@ func (e *edition) clusterDetail(id string) (api.ClusterDetail, error) {
 	return detail, nil
 }
 
-func (e *edition) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
+func (e *snapshot) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
 	limit, err := limitOf(params.Limit, defaultPageSize, maxPageSize)
 	if err != nil {
 		return api.Members{}, err
@@ -79,7 +79,7 @@ func (e *edition) memberPage(id string, params api.ListMembersParams) (api.Membe
 	return page, nil
 }
 
-func (e *edition) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
+func (e *snapshot) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
 	limit, err := limitOf(params.Limit, defaultFew, maxFew)
 	if err != nil {
 		return api.Members{}, err

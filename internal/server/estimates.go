@@ -7,9 +7,9 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 )
 
-// charted returns an error unless the atlas has a host.
-func (e *edition) charted(host string) error {
-	switch _, err := e.atlas.RTT(host, host); {
+// checkEstimated returns an error unless the estimates have a host.
+func (e *snapshot) checkEstimated(host string) error {
+	switch _, err := e.estimates.RTT(host, host); {
 	case err == nil:
 		return nil
 	case e.lookup.Has(host):
@@ -21,30 +21,30 @@ func (e *edition) charted(host string) error {
 
 func (r reading) nearest(host string, params api.ListNearestParams) (api.Nearest, error) {
 	limit, err := limitOf(params.Limit, defaultFew, maxFew)
-	if err := cmp.Or(r.bearer.mayRead(host), err, r.charted(host)); err != nil {
+	if err := cmp.Or(r.bearer.mayRead(host), err, r.checkEstimated(host)); err != nil {
 		return api.Nearest{}, err
 	}
-	estimates, err := r.atlas.Nearest(host, limit)
-	nearest := api.Nearest{Host: host, Version: r.Number, Hosts: make([]api.Neighbour, len(estimates))}
-	for i, other := range estimates {
+	near, err := r.estimates.Nearest(host, limit)
+	nearest := api.Nearest{Host: host, Version: r.Number, Hosts: make([]api.Neighbour, len(near))}
+	for i, other := range near {
 		nearest.Hosts[i] = api.Neighbour{Host: other.Host, Cluster: r.lookup.LeafID(other.Host), RTT: other.RTT, Measured: other.Measured}
 	}
 	return nearest, err
 }
 
-func (e *edition) distance(from, to string) (api.Distance, error) {
-	if err := cmp.Or(e.charted(from), e.charted(to)); err != nil {
+func (e *snapshot) distance(from, to string) (api.Distance, error) {
+	if err := cmp.Or(e.checkEstimated(from), e.checkEstimated(to)); err != nil {
 		return api.Distance{}, err
 	}
-	estimate, err := e.atlas.RTT(from, to)
+	estimate, err := e.estimates.RTT(from, to)
 	return api.Distance{From: from, To: to, Version: e.Number, RTT: estimate.RTT, Measured: estimate.Measured}, err
 }
 
 func (r reading) coordinates(host string) (api.Coordinates, error) {
-	if err := cmp.Or(r.bearer.mayRead(host), r.charted(host)); err != nil {
+	if err := cmp.Or(r.bearer.mayRead(host), r.checkEstimated(host)); err != nil {
 		return api.Coordinates{}, err
 	}
-	point, ok := r.atlas.Coordinates(host)
+	point, ok := r.estimates.Coordinates(host)
 	if !ok {
 		return api.Coordinates{}, problem(http.StatusNotFound, "the host %q has no coordinates, for no RTT links it to the others", host)
 	}

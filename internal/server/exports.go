@@ -12,21 +12,21 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/export"
 )
 
-// modelOf returns an edition as the exports see it.
-func (s *Server) modelOf(ctx context.Context, e *edition) (*export.Model, error) {
+// modelOf returns a snapshot as the exports see it.
+func (s *Server) modelOf(ctx context.Context, e *snapshot) (*export.Model, error) {
 	return e.model.get(func() (*export.Model, error) {
 		hosts, err := s.allHosts(ctx)
 		if err != nil {
 			return nil, err
 		}
-		source := export.Source{Result: e.Result(), RTT: e.atlas.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
+		source := export.Source{Result: e.Result(), RTT: e.estimates.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
 			var graph linkgraph.Graph
 			return &graph, s.Store.EachTrace(ctx, graph.AddTrace)
 		}}
 		for _, h := range hosts {
 			host := clustering.Host{ID: h.ID, Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network}
 			if h.IsAgent() {
-				host = h.Member(s.Now()) // other systems would call an address that is only claimed
+				host = h.ForClustering(s.Now()) // other systems would call an address that is only claimed
 			}
 			source.Hosts = append(source.Hosts, host)
 		}
@@ -40,7 +40,7 @@ func (c call) exporting(mediaType string, write func(*export.Model) error) error
 	if err != nil {
 		return err
 	}
-	model, err := c.modelOf(c.r.Context(), v.edition)
+	model, err := c.modelOf(c.r.Context(), v.snapshot)
 	if err != nil {
 		return err
 	}

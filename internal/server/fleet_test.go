@@ -11,8 +11,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -64,14 +65,14 @@ func TestASilentAgentHoldsNobodyUpAndMayComeBack(t *testing.T) {
 
 		// The others get through all their rounds while it still counts as live.
 		eventually(t, "the others to finish", func() bool {
-			s.skew.Add(int64(storage.Lateness / 50))
+			s.skew.Add(int64(scheduler.LateAfter / 50))
 			return len(f.askedOf(others[0], measure.ProbePing, measure.ProbeLandmark)) > 0
 		})
 		if status := get[api.Status](s, "/v1/status"); status.Live != len(f.hosts) || status.Settled {
 			t.Errorf("the silent agent should not have been given up yet: %+v", status)
 		}
 
-		f.advance(2 * storage.Patience)
+		f.advance(2 * fleet.AgentTimeout)
 		if c := s.await(isSettled); len(slices.Concat(members(c)...)) < len(others) {
 			t.Errorf("the others should be clustered: %+v", c)
 		}
@@ -124,7 +125,7 @@ func TestOneAgentsWordMakesNobodyProbeAnAddress(t *testing.T) {
 
 	f.join(f.hosts...)
 	eventually(t, "the fleet to finish", func() bool {
-		s.skew.Add(int64(storage.Lateness / 10))
+		s.skew.Add(int64(scheduler.LateAfter / 10))
 		return s.clustering().Settled
 	})
 	f.wantNoProbeOf(netip.PrefixFrom(victim, 32))

@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 // What a host's detail shows of its measurements, and how many it looks through.
@@ -23,9 +24,9 @@ func unknownHost(id string) error {
 	return problem(http.StatusNotFound, "the host %q is unknown; /v1/hosts lists the known ones", id)
 }
 
-func (s *Server) host(ctx context.Context, id string) (storage.Host, error) {
+func (s *Server) host(ctx context.Context, id string) (fleet.Host, error) {
 	if measure.ValidateHostID(id) != nil {
-		return storage.Host{}, unknownHost(id)
+		return fleet.Host{}, unknownHost(id)
 	}
 	host, err := s.Store.Host(ctx, id)
 	if errors.Is(err, storage.ErrNotFound) {
@@ -35,14 +36,14 @@ func (s *Server) host(ctx context.Context, id string) (storage.Host, error) {
 }
 
 // whyAbsent explains a stored host that a version does not know.
-func whyAbsent(host storage.Host) string {
+func whyAbsent(host fleet.Host) string {
 	if host.Departed {
 		return "out of the clusters until its agent calls again, which it last did at " + host.LastSeen.Format(time.RFC3339)
 	}
 	return "not clustered yet; ask again in a few seconds"
 }
 
-func (e *edition) describe(h storage.Host, now time.Time) api.Host {
+func (e *snapshot) describe(h fleet.Host, now time.Time) api.Host {
 	return api.Host{
 		ID: h.ID, Agent: h.IsAgent(), Live: h.IsLive(now), State: h.State(now), LastSeen: h.LastSeen,
 		Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network, Cluster: e.lookup.LeafID(h.ID),
@@ -55,7 +56,7 @@ func (s *Server) hostPage(ctx context.Context, from reading, params api.ListHost
 	if err != nil {
 		return api.HostPage{}, err
 	}
-	query := storage.HostQuery{After: valueOr(params.After, ""), Limit: limit + 1, Text: valueOr(params.Q, ""), State: valueOr(params.State, "")}
+	query := fleet.HostQuery{After: valueOr(params.After, ""), Limit: limit + 1, Text: valueOr(params.Q, ""), State: valueOr(params.State, "")}
 	if err := errors.Join(optionalText("after", query.After), optionalText("q", query.Text)); err != nil {
 		return api.HostPage{}, err
 	}
@@ -93,7 +94,7 @@ func (s *Server) hostDetail(ctx context.Context, from reading, id string) (api.H
 	if err != nil {
 		return api.HostDetail{}, err
 	}
-	measurements, err := s.Store.EvidenceOf(ctx, id, searchedMeasurements)
+	measurements, err := s.Store.MeasurementsFrom(ctx, id, searchedMeasurements)
 	if err != nil {
 		return api.HostDetail{}, err
 	}
@@ -137,18 +138,18 @@ func (s *Server) deleteHost(ctx context.Context, id string) error {
 		return err
 	}
 	s.keyring.forget(revoked)
-	s.noteWrite()
+	s.scheduler.NoteWrite()
 	s.Log.Info("a host was deleted", "host", id)
 	return nil
 }
 
 func (s *Server) status(ctx context.Context, from reading) (api.Status, error) {
-	census, err := s.Store.Census(ctx, s.Now())
+	counts, err := s.Store.CountHosts(ctx, s.Now())
 	return api.Status{
 		Version: from.Number, Settled: from.settled, CreatedAt: from.CreatedAt, Algorithm: from.Algorithm,
 		Clusters: len(from.leaves), Placed: from.Placed(), Unplaced: len(from.Unplaced),
-		Live: census.ByState[api.HostLive], Silent: census.ByState[api.HostSilent],
-		Departed: census.ByState[api.HostDeparted], Imported: census.ByState[api.HostImported],
-		PathsHidden: census.PathsHidden, OutstandingProbes: census.Outstanding, Auditing: from.auditing,
+		Live: counts.ByState[api.HostLive], Silent: counts.ByState[api.HostSilent],
+		Departed: counts.ByState[api.HostDeparted], Imported: counts.ByState[api.HostImported],
+		PathsHidden: counts.PathsHidden, OutstandingProbes: counts.Outstanding, Auditing: from.status.Auditing,
 	}, err
 }

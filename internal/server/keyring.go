@@ -13,7 +13,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 // A bearer is whoever presents one token.
@@ -27,12 +28,12 @@ type bearer struct {
 // A keyring knows the tokens without asking the database, so that reads are
 // quick and go on while that is down.
 type keyring struct {
-	store      *storage.Store
+	store      *fleet.Store
 	limits     Limits
-	configured *storage.TokenHash
+	configured *fleet.TokenHash
 
 	mu      sync.RWMutex
-	bearers map[storage.TokenHash]*bearer
+	bearers map[fleet.TokenHash]*bearer
 	// edits rises with each revocation, which a look-up under way may have missed.
 	edits int
 
@@ -43,9 +44,9 @@ type keyring struct {
 }
 
 func newKeyring(config Config) *keyring {
-	k := &keyring{store: config.Store, limits: config.Limits, bearers: map[storage.TokenHash]*bearer{}, seed: maphash.MakeSeed()}
+	k := &keyring{store: config.Store, limits: config.Limits, bearers: map[fleet.TokenHash]*bearer{}, seed: maphash.MakeSeed()}
 	if config.Token != "" {
-		k.configured = new(storage.HashToken(config.Token))
+		k.configured = new(fleet.HashToken(config.Token))
 		k.bearers[*k.configured] = &bearer{role: api.RoleAdmin}
 	}
 	for i := range k.guesses {
@@ -64,7 +65,7 @@ func (k *keyring) reload(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var fresh []storage.Token
+	var fresh []fleet.Token
 	for _, token := range tokens {
 		if gone[token.Hash] == nil {
 			fresh = append(fresh, token)
@@ -81,14 +82,14 @@ func (k *keyring) reload(ctx context.Context) error {
 }
 
 // learn gives a token a bearer, unless it has one. The caller holds the lock.
-func (k *keyring) learn(token storage.Token) {
+func (k *keyring) learn(token fleet.Token) {
 	if k.bearers[token.Hash] == nil {
 		k.bearers[token.Hash] = &bearer{role: token.Role, host: token.Host, calls: k.limits.limiterFor(token.Role)}
 	}
 }
 
 // drop ends any token but the configured one. The caller holds the lock.
-func (k *keyring) drop(hashes []storage.TokenHash) {
+func (k *keyring) drop(hashes []fleet.TokenHash) {
 	for _, hash := range hashes {
 		if k.configured == nil || hash != *k.configured {
 			delete(k.bearers, hash)
@@ -97,14 +98,14 @@ func (k *keyring) drop(hashes []storage.TokenHash) {
 	k.edits++
 }
 
-func (k *keyring) known(hash storage.TokenHash) (b *bearer, edits int) {
+func (k *keyring) known(hash fleet.TokenHash) (b *bearer, edits int) {
 	k.mu.RLock()
 	defer k.mu.RUnlock()
 	return k.bearers[hash], k.edits
 }
 
 // forget ends tokens on this replica at once. The others reload within moments.
-func (k *keyring) forget(revoked []storage.TokenHash) {
+func (k *keyring) forget(revoked []fleet.TokenHash) {
 	if len(revoked) == 0 {
 		return
 	}
@@ -114,7 +115,7 @@ func (k *keyring) forget(revoked []storage.TokenHash) {
 }
 
 // identify asks the database only about a token that it does not know.
-func (k *keyring) identify(ctx context.Context, hash storage.TokenHash, caller func() netip.Addr) (*bearer, error) {
+func (k *keyring) identify(ctx context.Context, hash fleet.TokenHash, caller func() netip.Addr) (*bearer, error) {
 	b, edits := k.known(hash)
 	if b != nil {
 		return b, nil

@@ -27,6 +27,8 @@ type Limits struct {
 }
 
 const (
+	// databaseTimeout is how long a call that can do without the database waits for it.
+	databaseTimeout = 5 * time.Second
 	// A caller may use up burstSeconds of its rate at once.
 	burstSeconds = 10
 	// guessRate is the most unknown tokens a second from one address.

@@ -13,13 +13,12 @@ import (
 	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/quality"
 )
 
-func startLiving(t *testing.T, database string, settings scheduler.Settings) (*service, *fleet) {
+func startLiving(t *testing.T, database string, settings scheduler.Settings) (*service, *testFleet) {
 	t.Helper()
 	s := startWith(t, database, server.Config{Token: adminToken, Settings: settings})
 	return s, newFleet(s, smallNetwork(t))
@@ -58,7 +57,7 @@ func crowdedPair() (host, fellow int) {
 func TestAHostJoinsDepartsAndReturnsAndNoOtherMoves(t *testing.T) {
 	pgtest.AndSQLite(t, func(t *testing.T, database string) {
 		const departAfter = 2 * time.Minute
-		s, f := startLiving(t, database, scheduler.Settings{Lifetimes: storage.Lifetimes{DepartAfter: departAfter}})
+		s, f := startLiving(t, database, scheduler.Settings{Lifetimes: scheduler.Lifetimes{DepartAfter: departAfter}})
 		i, j := crowdedPair()
 		host, fellow := f.hosts[i], f.hosts[j]
 		f.join(slices.Delete(slices.Clone(f.hosts), i, i+1)...)
@@ -78,7 +77,7 @@ func TestAHostJoinsDepartsAndReturnsAndNoOtherMoves(t *testing.T) {
 		s.await(isSettled)
 
 		f.silence(host)
-		f.advance(departAfter + 2*storage.TendEvery)
+		f.advance(departAfter + 2*scheduler.UpkeepEvery)
 		eventually(t, "the host to depart", func() bool { return s.clusterOf(host.ID) == "" })
 		wantProblem(t, s.call("GET", "/v1/hosts/"+host.ID+"/cluster", adminToken, nil), 404, "until its agent calls again")
 
@@ -94,7 +93,7 @@ func TestAHostJoinsDepartsAndReturnsAndNoOtherMoves(t *testing.T) {
 func TestAReroutedHostMovesOnceItHasMeasuredAgain(t *testing.T) {
 	t.Parallel()
 	const refresh = 4 * time.Minute
-	s, f := startLiving(t, tempFile(t), scheduler.Settings{Lifetimes: storage.Lifetimes{Refresh: refresh}})
+	s, f := startLiving(t, tempFile(t), scheduler.Settings{Lifetimes: scheduler.Lifetimes{Refresh: refresh}})
 	f.join(f.hosts...)
 	before := s.await(isSettled)
 
@@ -128,7 +127,7 @@ func TestAnAuditMeasuresTheFCRWithPingsOfItsOwn(t *testing.T) {
 			t.Errorf("before any audit: %+v", unaudited)
 		}
 		evidence := func() int {
-			found, err := s.Store.EvidenceOf(t.Context(), f.hosts[0].ID, 1000)
+			found, err := s.Store.MeasurementsFrom(t.Context(), f.hosts[0].ID, 1000)
 			check(t, err)
 			return len(found)
 		}

@@ -69,13 +69,6 @@ func (m *metrics) countUpload(receipt api.Receipt) {
 	m.measurements.WithLabelValues("duplicate").Add(float64(receipt.Duplicates))
 }
 
-func (m *metrics) countStep(job scheduler.Job, took time.Duration, err error) {
-	m.steps.WithLabelValues(string(job)).Observe(took.Seconds())
-	if err != nil {
-		m.failedSteps.WithLabelValues(string(job)).Inc()
-	}
-}
-
 // gauges tell the state of the fleet, which is the same on every replica.
 type gauges struct{ *Server }
 
@@ -98,14 +91,14 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 		return
 	}
 
-	ctx, cancel := context.WithTimeout(context.Background(), readyWithin)
+	ctx, cancel := context.WithTimeout(context.Background(), databaseTimeout)
 	defer cancel()
-	if census, err := g.Store.Census(ctx, g.Now()); err == nil {
+	if counts, err := g.Store.CountHosts(ctx, g.Now()); err == nil {
 		for _, state := range []api.HostState{api.HostLive, api.HostSilent, api.HostDeparted, api.HostImported} {
-			put("hosts", "The known hosts.", float64(census.ByState[state]), prometheus.Labels{"state": string(state)})
+			put("hosts", "The known hosts.", float64(counts.ByState[state]), prometheus.Labels{"state": string(state)})
 		}
-		put("hosts_with_hidden_paths", "Live agents whose traces show no routers.", float64(census.PathsHidden), nil)
-		put("outstanding_probes", "Probes that agents have yet to answer.", float64(census.Outstanding), nil)
+		put("hosts_with_hidden_paths", "Live agents whose traces show no routers.", float64(counts.PathsHidden), nil)
+		put("outstanding_probes", "Probes that agents have yet to answer.", float64(counts.Outstanding), nil)
 	}
 	reports, err := g.Store.Reports(ctx, 1)
 	if err != nil || len(reports) == 0 {

@@ -11,9 +11,10 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 // maxContacts bounds an admission's contacts, and randomPerTier those that are
@@ -35,14 +36,14 @@ func (s *Server) join(r *http.Request, b *bearer, overlay string) (api.Admission
 	if err != nil {
 		return api.Admission{}, err
 	}
-	err = s.Store.Join(ctx, overlay, storage.Member{Host: node.Host, Addr: node.Addr}, now)
+	err = s.Store.Join(ctx, overlay, fleet.Member{Host: node.Host, Addr: node.Addr}, now)
 	if errors.Is(err, storage.ErrNotFound) {
 		return api.Admission{}, unknownHost(node.Host)
 	}
 	if err != nil {
 		return api.Admission{}, err
 	}
-	members, err := s.rosters.of(overlay, func() ([]storage.Member, error) { return s.Store.Members(ctx, overlay, now) })
+	members, err := s.rosters.of(overlay, func() ([]fleet.Member, error) { return s.Store.Members(ctx, overlay, now) })
 	if err != nil {
 		return api.Admission{}, err
 	}
@@ -75,7 +76,7 @@ func (s *Server) loadAuthority(ctx context.Context) (*authority.Authority, error
 	if err != nil {
 		return nil, err
 	}
-	stored, err := s.Store.Authority(ctx, storage.Authority{PrivateKey: key, Certificate: certificate})
+	stored, err := s.Store.Authority(ctx, fleet.Authority{PrivateKey: key, Certificate: certificate})
 	if err != nil {
 		return nil, err
 	}
@@ -84,11 +85,11 @@ func (s *Server) loadAuthority(ctx context.Context) (*authority.Authority, error
 
 // contactsFor picks among members, which come in order of standing. The senior
 // member of a cluster is one that all its nodes are told of, so they find each other.
-func (e *edition) contactsFor(host string, members []storage.Member) []api.Contact {
+func (e *snapshot) contactsFor(host string, members []fleet.Member) []api.Contact {
 	own := e.lookup.Tiers(host)
-	others := slices.DeleteFunc(slices.Clone(members), func(m storage.Member) bool { return m.Host == host })
+	others := slices.DeleteFunc(slices.Clone(members), func(m fleet.Member) bool { return m.Host == host })
 	// byDepth[n] has the members that share exactly n tiers with the host.
-	byDepth, seniors := make([][]storage.Member, len(own)+1), make([]storage.Member, 0, len(own)+1)
+	byDepth, seniors := make([][]fleet.Member, len(own)+1), make([]fleet.Member, 0, len(own)+1)
 	for _, m := range others {
 		theirs, shared := e.lookup.Tiers(m.Host), 0
 		for shared < min(len(own), len(theirs)) && own[shared] == theirs[shared] {
@@ -118,12 +119,12 @@ type rosters struct {
 }
 
 type roster struct {
-	members []storage.Member
+	members []fleet.Member
 	expires time.Time
 }
 
 // of returns the members of an overlay. It keeps a large list for a millisecond a member.
-func (r *rosters) of(overlay string, load func() ([]storage.Member, error)) ([]storage.Member, error) {
+func (r *rosters) of(overlay string, load func() ([]fleet.Member, error)) ([]fleet.Member, error) {
 	const large = 500
 	r.mu.Lock()
 	kept := r.byOverlay[overlay]

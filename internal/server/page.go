@@ -53,16 +53,16 @@ func (s *Server) notePageFailure(r *http.Request, err error) {
 
 func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, b *bearer) error {
 	v := s.view.Load()
-	fleet := web.Fleet{
-		Tree: v.Tree, Lookup: v.lookup, Estimates: v.atlas, Version: v.Number, CreatedAt: v.CreatedAt,
-		Now: s.Now(), Settled: s.settled(v), Auditing: v.auditing, Origin: s.originOf(r),
+	shown := web.Fleet{
+		Tree: v.Tree, Lookup: v.lookup, Estimates: v.estimates, Version: v.Number, CreatedAt: v.CreatedAt,
+		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.originOf(r),
 	}
 	if !v.down {
-		fleet.Records = pageRecords{s, r, reading{v, b, fleet.Settled}}
+		shown.Records = pageRecords{s, r, reading{v, b, shown.Settled}}
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), pageWithin)
 	defer cancel()
-	return web.Serve(w, r.WithContext(ctx), fleet)
+	return web.Serve(w, r.WithContext(ctx), shown)
 }
 
 // download is the API's export for a browser, which has no token to send there.

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -23,10 +23,10 @@ func BenchmarkPage(b *testing.B) {
 	network, err := netsim.New(graph, graph.Place(benchHosts, 2000, 1), netsim.Config{})
 	check(b, err)
 	f, hosts := &bench{database: filepath.Join(b.TempDir(), "bench.db"), network: network}, network.Hosts()
-	store, err := storage.Open(b.Context(), f.database)
+	store, err := fleet.Open(b.Context(), f.database)
 	check(b, err)
 	for batch := range slices.Chunk(hosts, benchBatch) {
-		_, err := store.Import(b.Context(), f.answers(measure.ProbeTrace, batch, hosts[0]), time.Now())
+		_, err := store.Add(b.Context(), f.answers(measure.ProbeTrace, batch, hosts[0]), time.Now())
 		check(b, err)
 	}
 	check(b, store.Close())

@@ -6,8 +6,8 @@ import (
 	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server/web"
-	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 // pageRecords are the database as one page sees it.
@@ -41,7 +41,7 @@ func (p pageRecords) Host(ctx context.Context, id string) (api.HostDetail, error
 }
 
 func (p pageRecords) Census(ctx context.Context) (web.Census, error) {
-	counted, err := p.server.Store.Census(ctx, p.server.Now())
+	counted, err := p.server.Store.CountHosts(ctx, p.server.Now())
 	census := web.Census{web.PathsHidden: counted.PathsHidden, web.Unvouched: counted.Unvouched}
 	for state, hosts := range counted.ByState {
 		census[web.Condition(state)] = hosts
@@ -53,7 +53,7 @@ func (p pageRecords) Hosts(ctx context.Context, q web.HostQuery) (hosts []api.Ho
 	if err := errors.Join(optionalText("the search", q.Text), optionalText("after", q.After)); err != nil {
 		return nil, err
 	}
-	query := storage.HostQuery{
+	query := fleet.HostQuery{
 		After: q.After, Limit: q.Limit, Text: q.Text, State: api.HostState(q.Condition),
 		PathsHidden: q.Condition == web.PathsHidden, Unvouched: q.Condition == web.Unvouched,
 	}

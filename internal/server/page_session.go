@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server/web"
-	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 var (
@@ -48,10 +48,10 @@ func (s *Server) admitVisitor(r *http.Request) (*bearer, error) {
 		return nil, errNotSignedIn
 	}
 	hash, err := hex.DecodeString(cookie.Value)
-	if err != nil || len(hash) != len(storage.TokenHash{}) {
+	if err != nil || len(hash) != len(fleet.TokenHash{}) {
 		return nil, errSessionEnded
 	}
-	b, err := s.admitHash(r, storage.TokenHash(hash), readers)
+	b, err := s.admitHash(r, fleet.TokenHash(hash), readers)
 	if errors.Is(err, errUnknownToken) {
 		return nil, errSessionEnded
 	}
@@ -103,8 +103,8 @@ func (s *Server) signIn(w http.ResponseWriter, r *http.Request, secret, next str
 }
 
 // checkOffer returns the hash of a token that may sign in.
-func (s *Server) checkOffer(r *http.Request, secret string) (storage.TokenHash, error) {
-	hash := storage.HashToken(secret)
+func (s *Server) checkOffer(r *http.Request, secret string) (fleet.TokenHash, error) {
+	hash := fleet.HashToken(secret)
 	if secret == "" {
 		return hash, errNotSignedIn
 	}

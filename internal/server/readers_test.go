@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -144,7 +144,7 @@ func TestTheFeedOfAnyReplicaMissesNothingOrSaysToStartOver(t *testing.T) {
 		if moved := third.movedSince(known); !slices.Equal(moved, []string{"east1", "east5", "west5"}) {
 			t.Errorf("a new replica says that %v have moved", moved)
 		}
-		if got := get[api.Changes](third, fmt.Sprint("/v1/changes?since=", newest+storage.KeptVersions)); !got.Reset {
+		if got := get[api.Changes](third, fmt.Sprint("/v1/changes?since=", newest+fleet.KeptVersions)); !got.Reset {
 			t.Errorf("a version that never was gives %+v", got)
 		}
 	})
@@ -178,7 +178,7 @@ func TestAnEnrolmentTokenTakesNoLiveAgentsName(t *testing.T) {
 	if got := s.call("GET", "/v1/hosts/a", own, nil); got.status != 200 {
 		t.Errorf("the agent lost its token: %s", got.body)
 	}
-	s.skew.Add(int64(storage.Patience))
+	s.skew.Add(int64(fleet.AgentTimeout))
 	if got := enrol(); got.status != 200 || s.call("GET", "/v1/hosts/a", own, nil).status != 401 {
 		t.Errorf("a silent agent can be replaced: %s", got.body)
 	}

@@ -7,14 +7,15 @@ import (
 	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 var errNoVersion = problem(http.StatusNotFound, "there are no clusters yet; start agents with probe-agent run, or load files with tracecluster import")
 
 // latestReport prefers an older version's measured figures to the current one's unknowns.
 func (s *Server) latestReport(ctx context.Context) (api.Report, error) {
-	e := s.view.Load().edition
+	e := s.view.Load().snapshot
 	report, err := s.Store.LatestReport(ctx)
 	switch {
 	case err == nil && (report.Audit.Method != api.AuditNone || report.Version >= e.Number):
@@ -29,16 +30,16 @@ func (s *Server) latestReport(ctx context.Context) (api.Report, error) {
 		if err != nil {
 			return api.Report{}, err
 		}
-		return s.queue.Unaudited(ctx, e.Version, hosts)
+		return s.scheduler.Unaudited(ctx, e.Version, hosts)
 	})
 }
 
-func (s *Server) allHosts(ctx context.Context) ([]storage.Host, error) {
-	return s.Store.Hosts(ctx, storage.HostQuery{Limit: math.MaxInt32}, s.Now())
+func (s *Server) allHosts(ctx context.Context) ([]fleet.Host, error) {
+	return s.Store.Hosts(ctx, fleet.HostQuery{Limit: math.MaxInt32}, s.Now())
 }
 
 func (s *Server) listReports(ctx context.Context, params api.ListReportsParams) (api.ReportList, error) {
-	limit, err := limitOf(params.Limit, 100, storage.KeptReports)
+	limit, err := limitOf(params.Limit, 100, fleet.KeptReports)
 	if err != nil {
 		return api.ReportList{}, err
 	}
@@ -50,6 +51,6 @@ func (s *Server) requestReport(ctx context.Context) error {
 	if s.view.Load().Number == 0 {
 		return errNoVersion
 	}
-	defer s.wake()
+	defer s.scheduler.Wake()
 	return s.Store.WantAudit(ctx)
 }

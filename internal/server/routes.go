@@ -3,16 +3,12 @@ package server
 import (
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
 	"github.com/tracecluster/tracecluster/api"
 )
-
-// readyWithin is how soon the database must answer for the server to be ready.
-const readyWithin = 5 * time.Second
 
 // Handler returns the routes.
 func (s *Server) Handler() http.Handler {
@@ -174,7 +170,7 @@ func (routes) GetHealth(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s routes) GetReadiness(w http.ResponseWriter, r *http.Request) {
-	if _, err := s.progress(r.Context(), s.Now()); err != nil {
+	if err := s.scheduler.Ready(r.Context()); err != nil {
 		s.fail(w, r, err)
 		return
 	}

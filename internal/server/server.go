@@ -2,15 +2,14 @@
 // REST API, tells agents what to probe, and serves the newest clustering.
 //
 // All that must survive is in the database. A write leaves a mark there, the
-// watcher sees the mark and queues a step of a job, the step publishes, and the
-// watcher of every replica loads the result for its readers.
+// scheduler sees the mark and takes a step of a job, the step publishes, and every
+// replica loads the result for its readers.
 package server
 
 import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -22,14 +21,14 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
-	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 // Config is what a [Server] is made from. Store, Log and Now are required.
 type Config struct {
 	scheduler.Settings
-	Store *storage.Store
+	Store *fleet.Store
 	// Token is an administrator's token, beside the stored ones.
 	Token  string
 	Limits Limits
@@ -54,19 +53,17 @@ func (c Config) Validate() error {
 // A Server is one replica of the service.
 type Server struct {
 	Config
-	queue   *scheduler.Queue
-	keyring *keyring
-	metrics *metrics
+	scheduler *scheduler.Scheduler
+	keyring   *keyring
+	metrics   *metrics
 
 	authority lazy[*authority.Authority]
 	rosters   rosters
 
-	view   atomic.Pointer[view]
-	writes atomic.Int64 // counts this replica's changes, so that no reader is told "settled" after one
+	view atomic.Pointer[view]
 
 	uploading *semaphore.Weighted // by bytes
-	alarm     chan struct{}       // wakes the watcher
-	bells     bells
+	polls     waiters
 	stopping  chan struct{}
 }
 
@@ -77,51 +74,24 @@ func New(ctx context.Context, config Config) (*Server, error) {
 	}
 	s := &Server{
 		Config: config, keyring: newKeyring(config), uploading: semaphore.NewWeighted(uploadMemory),
-		alarm: make(chan struct{}, 1), stopping: make(chan struct{}),
+		stopping: make(chan struct{}),
 	}
 	s.metrics = newMetrics(s)
-	first, err := s.loadEdition(ctx, &edition{})
+	first, err := s.loadSnapshot(ctx, &snapshot{})
 	if err != nil {
 		return nil, err
 	}
-	s.view.Store(&view{edition: first, outdated: make(chan struct{})})
+	s.view.Store(&view{snapshot: first, outdated: make(chan struct{})})
 	if err := s.keyring.reload(ctx); err != nil {
 		return nil, err
 	}
-	// The options or the release may differ from those of the last run.
-	if err := s.Store.NoteChange(ctx, s.Now()); err != nil {
-		return nil, err
-	}
-	s.queue, err = scheduler.New(scheduler.Config{Settings: s.Settings, Store: s.Store, Log: s.Log, Now: s.Now, Ended: s.stepEnded})
+	s.scheduler, err = scheduler.New(ctx, scheduler.Config{Settings: s.Settings, Store: s.Store, Replica: &replica{Server: s}, Log: s.Log, Now: s.Now})
 	return s, err
-}
-
-func (s *Server) stepEnded(job scheduler.Job, took time.Duration, err error) {
-	s.metrics.countStep(job, took, err)
-	s.wake()
-}
-
-// wake has the watcher look at the database now.
-func (s *Server) wake() {
-	select {
-	case s.alarm <- struct{}{}:
-	default:
-	}
-}
-
-// noteWrite says that this replica has stored something that the clustering must take in.
-func (s *Server) noteWrite() {
-	if s.writes.Add(1); s.view.Load().idle {
-		s.wake()
-	}
 }
 
 // Serve answers on listener and clusters until ctx ends, and then lets the
 // requests under way finish. It may be called once.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
-	if err := s.queue.Start(context.WithoutCancel(ctx)); err != nil {
-		return fmt.Errorf("starting the job queue: %w", err)
-	}
 	web := &http.Server{
 		Handler:           s.Handler(),
 		TLSConfig:         s.TLS,
@@ -142,8 +112,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		}
 		return nil
 	})
+	group.Go(func() error { return s.scheduler.Run(ctx) })
 	group.Go(func() error {
-		(&watcher{Server: s}).watch(ctx)
+		<-ctx.Done()
 		return s.stop(context.WithoutCancel(ctx), web)
 	})
 	return group.Wait()
@@ -154,9 +125,6 @@ func (s *Server) stop(ctx context.Context, web *http.Server) error {
 	close(s.stopping)
 	ctx, cancel := context.WithTimeout(ctx, grace)
 	defer cancel()
-	if err := s.queue.StopAndCancel(ctx); err != nil {
-		s.Log.Warn("left a step unfinished", "error", err)
-	}
 	if web.Shutdown(ctx) != nil {
 		return web.Close()
 	}

@@ -18,8 +18,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -56,7 +56,7 @@ func startWith(tb testing.TB, database string, config server.Config) *service {
 	tb.Helper()
 	s := &service{t: tb}
 	var err error
-	config.Store, err = storage.Open(tb.Context(), database)
+	config.Store, err = fleet.Open(tb.Context(), database)
 	check(tb, err)
 	config.Log = cmp.Or(config.Log, slog.New(slog.NewTextHandler(tb.Output(), nil)))
 	config.Now = func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) }
@@ -121,7 +121,7 @@ func (s *service) hosts() []api.Host {
 // eventually waits until ok. It gives up before the server would give up on an agent.
 func eventually(tb testing.TB, what string, ok func() bool) {
 	tb.Helper()
-	for deadline := time.After(storage.Patience - 5*time.Second); !ok(); {
+	for deadline := time.After(fleet.AgentTimeout - 5*time.Second); !ok(); {
 		select {
 		case <-deadline:
 			tb.Fatalf("gave up waiting for %s", what)

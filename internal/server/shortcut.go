@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/storage"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 // The values of headers that every answer shares.
@@ -37,7 +37,7 @@ func (s *Server) shortcut(next http.Handler) http.Handler {
 		body = strconv.AppendInt(body, int64(v.age(s.Now())/time.Second), 10)
 		body = strconv.AppendBool(append(body, `,"settled":`...), from.settled)
 		id, _ := json.Marshal(host) // a string always encodes
-		body = append(append(append(body, `,"host":`...), id...), v.placements.of(leaf, v.edition)...)
+		body = append(append(append(body, `,"host":`...), id...), v.placements.of(leaf, v.snapshot)...)
 		_, _ = w.Write(body) // the caller has gone
 		timer.Observe(time.Since(began).Seconds())
 	})
@@ -55,7 +55,7 @@ func (s *Server) plainLookUp(r *http.Request, v *view) (string, *tree.Node) {
 		return "", nil
 	}
 	secret, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
-	b, _ := s.keyring.known(storage.HashToken(secret))
+	b, _ := s.keyring.known(fleet.HashToken(secret))
 	leaf := v.lookup.Leaf(host)
 	if !isBearer || b == nil || leaf == nil || !b.hasRole(readersAndAgents) || b.mayRead(host) != nil || !b.mayCall() {
 		return "", nil
@@ -67,7 +67,7 @@ func (s *Server) plainLookUp(r *http.Request, v *view) (string, *tree.Node) {
 type placements struct{ byLeaf sync.Map }
 
 // of returns the end of a JSON object.
-func (p *placements) of(leaf *tree.Node, e *edition) []byte {
+func (p *placements) of(leaf *tree.Node, e *snapshot) []byte {
 	if tail, ok := p.byLeaf.Load(leaf); ok {
 		return tail.([]byte)
 	}

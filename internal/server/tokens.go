@@ -51,7 +51,7 @@ func (s *Server) createToken(r *http.Request) (api.NewToken, error) {
 		return api.NewToken{}, err
 	}
 	s.Log.Info("a token was made", "id", token.ID, "role", token.Role, "name", token.Name)
-	return api.NewToken{Token: token.Token, Secret: secret}, nil
+	return api.NewToken{Token: token, Secret: secret}, nil
 }
 
 func (s *Server) listTokens(ctx context.Context, params api.ListTokensParams) (api.TokenList, error) {

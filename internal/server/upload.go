@@ -13,7 +13,6 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -25,7 +24,7 @@ func (s *Server) upload(r *http.Request, b *bearer) (api.Receipt, error) {
 	// A database that hangs is as good as down, and the caller should hear so soon.
 	patience := time.Minute
 	if s.view.Load().down {
-		patience = readyWithin
+		patience = databaseTimeout
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), patience)
 	defer cancel()
@@ -38,26 +37,28 @@ func (s *Server) upload(r *http.Request, b *bearer) (api.Receipt, error) {
 	if err != nil {
 		return api.Receipt{}, err
 	}
-	stored, err := s.store(ctx, b, measurements)
+	added, changed, err := s.store(ctx, b, measurements)
 	if err != nil {
 		return api.Receipt{}, err
 	}
-	receipt := api.Receipt{Stored: stored.New, Duplicates: len(measurements) - stored.New}
-	if s.metrics.countUpload(receipt); stored.News {
-		s.noteWrite()
+	receipt := api.Receipt{Stored: added, Duplicates: len(measurements) - added}
+	if s.metrics.countUpload(receipt); changed {
+		s.scheduler.NoteWrite()
 	}
 	return receipt, nil
 }
 
-func (s *Server) store(ctx context.Context, b *bearer, measurements []measure.Measurement) (storage.Stored, error) {
+// store also reports whether there is a change that the clustering must take in.
+func (s *Server) store(ctx context.Context, b *bearer, measurements []measure.Measurement) (added int, changed bool, err error) {
 	if b.role != api.RoleAgent {
-		return s.Store.Import(ctx, measurements, s.Now())
+		added, err = s.Store.Add(ctx, measurements, s.Now())
+		return added, added > 0, err
 	}
 	if err := checkSource(measurements, b.host); err != nil {
-		return storage.Stored{}, err
+		return 0, false, err
 	}
-	stored, err := s.Store.Answer(ctx, b.host, measurements, s.Now())
-	return stored, unlessForgotten(err)
+	added, changed, err = s.Store.Answer(ctx, b.host, measurements, s.Now())
+	return added, changed, unlessForgotten(err)
 }
 
 func checkSource(measurements []measure.Measurement, host string) error {

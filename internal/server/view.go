@@ -11,84 +11,88 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/internal/server/export"
-	"github.com/tracecluster/tracecluster/internal/storage"
-	"github.com/tracecluster/tracecluster/internal/tree"
 )
 
 // A view is what readers are served from. It is replaced whole, never changed,
-// each time that the watcher has looked at the database.
+// each time that the scheduler has looked at the database.
 type view struct {
-	*edition
-	// idle says that no work was left when the replica had made this many writes.
-	idle   bool
-	writes int64
+	*snapshot
+	status scheduler.Status
 	// down says that the database did not answer.
 	down     bool
-	auditing bool
 	outdated chan struct{} // closed once there is a newer view
 }
 
-// An edition is a version and its estimates, laid out for the API.
-type edition struct {
-	storage.Version
+// A snapshot is a version and its estimates, laid out for the API.
+type snapshot struct {
+	tree.Version
 	lookup          *tree.Lookup
 	leaves, parents []api.Cluster
+	unplaced        []api.Unplaced
 	// moves lead up to the version without a gap.
-	moves []storage.Move
-	atlas *clustering.Estimates // empty until a run has made one
-	epoch int64
+	moves     []fleet.Move
+	estimates *clustering.Estimates // empty until a run has made one
+	epoch     int64
 	// tag tells the version from any other, even after a backup is restored.
-	tag       string
-	number    []string      // as a header's value
-	succeeded chan struct{} // closed once there is a newer edition
+	tag      string
+	number   []string      // as a header's value
+	replaced chan struct{} // closed once there is a newer snapshot
 
 	placements placements
 	unaudited  lazy[api.Report]
 	model      lazy[*export.Model]
 }
 
-// loadEdition returns the newest edition. It takes from last what has not changed.
-func (s *Server) loadEdition(ctx context.Context, last *edition) (*edition, error) {
-	news, err := s.Store.News(ctx, last.Number, last.epoch)
+// loadSnapshot returns the newest snapshot. It takes from last what has not changed.
+func (s *Server) loadSnapshot(ctx context.Context, last *snapshot) (*snapshot, error) {
+	published, err := s.Store.PublishedSince(ctx, last.Number, last.epoch)
 	if err != nil {
 		return nil, err
 	}
-	e := &edition{
-		Version: news.Version, lookup: news.Version.Lookup(), leaves: []api.Cluster{}, parents: []api.Cluster{},
-		moves: leadingUpTo(news.Version.Number, slices.Concat(last.moves, news.Moves)),
-		atlas: cmp.Or(last.atlas, new(clustering.Estimates)), epoch: news.Epoch, succeeded: make(chan struct{}),
-		number: []string{strconv.FormatInt(news.Version.Number, 10)},
-		tag:    fmt.Sprintf("%d-%x", news.Version.Number, max(0, news.Version.CreatedAt.UnixMilli())),
+	e := &snapshot{
+		Version: published.Version, lookup: published.Version.Lookup(),
+		moves:     leadingUpTo(published.Version.Number, slices.Concat(last.moves, published.Moves)),
+		estimates: cmp.Or(last.estimates, new(clustering.Estimates)), epoch: published.Epoch, replaced: make(chan struct{}),
+		number: []string{strconv.FormatInt(published.Version.Number, 10)},
+		tag:    fmt.Sprintf("%d-%x", published.Version.Number, max(0, published.Version.CreatedAt.UnixMilli())),
 	}
 	for _, c := range e.Clusters {
 		if len(c.Hosts) == 0 {
-			e.parents = append(e.parents, c)
+			e.parents = append(e.parents, api.Cluster(c))
 		} else {
-			e.leaves = append(e.leaves, c)
+			e.leaves = append(e.leaves, api.Cluster(c))
 		}
 	}
-	if len(news.Atlas) > 0 {
-		e.atlas = new(clustering.Estimates)
-		if err := e.atlas.UnmarshalBinary(news.Atlas); err != nil {
+	for _, u := range e.Unplaced {
+		e.unplaced = append(e.unplaced, api.Unplaced(u))
+	}
+	if len(published.Estimates) > 0 {
+		e.estimates = new(clustering.Estimates)
+		if err := e.estimates.UnmarshalBinary(published.Estimates); err != nil {
 			s.Log.Warn("there are no estimates until the next run", "cause", err)
-			e.atlas = new(clustering.Estimates)
+			e.estimates = new(clustering.Estimates)
 		}
 	}
 	return e, nil
 }
 
 // leadingUpTo returns the last of moves, as far back from a version as none is missing.
-func leadingUpTo(version int64, moves []storage.Move) []storage.Move {
+func leadingUpTo(version int64, moves []fleet.Move) []fleet.Move {
 	n := 0
-	for n < min(len(moves), storage.KeptVersions) && moves[len(moves)-1-n].Version == version-int64(n) {
+	for n < min(len(moves), fleet.KeptVersions) && moves[len(moves)-1-n].Version == version-int64(n) {
 		n++
 	}
 	return slices.Clone(moves[len(moves)-n:])
 }
 
 // settled reports whether v takes in all that this replica knows to be stored.
-func (s *Server) settled(v *view) bool { return v.idle && v.writes == s.writes.Load() }
+func (s *Server) settled(v *view) bool {
+	return v.status.Version == v.Number && s.scheduler.IsSettled(v.status)
+}
 
 // viewFor returns the view that answers r, which may name the oldest version that will do.
 func (s *Server) viewFor(r *http.Request) (*view, error) {
@@ -110,11 +114,11 @@ func (s *Server) viewSince(ctx context.Context, oldest int64) (*view, error) {
 	if v.Number >= oldest {
 		return v, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, readyWithin)
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	// The first look may have begun before the caller saw its version.
 	for looks := 0; looks < 2 && v.Number < oldest && ctx.Err() == nil; looks++ {
-		s.wake()
+		s.scheduler.Wake()
 		select {
 		case <-v.outdated:
 			v = s.view.Load()
@@ -128,7 +132,7 @@ func (s *Server) viewSince(ctx context.Context, oldest int64) (*view, error) {
 }
 
 // age returns the time since the version was published.
-func (e *edition) age(now time.Time) time.Duration {
+func (e *snapshot) age(now time.Time) time.Duration {
 	if e.Number == 0 {
 		return 0
 	}

@@ -21,14 +21,15 @@ import (
 // DefaultBudget buys all pairs in a fleet of up to 201 hosts.
 const DefaultBudget = 100
 
+// FewestHosts is the least number of live hosts among which a fellow can be false.
+const FewestHosts = 3
+
 const (
 	// rowPings is the most pings in one row.
 	rowPings = 400
 	// rowsPerBudget bounds the rows of a large fleet, whose interval depends on
 	// their number and not on the fleet's size.
 	rowsPerBudget = 6
-	// fewestHosts is the least fleet in which a fellow can be false.
-	fewestHosts = 3
 )
 
 // A Plan decides which pings an audit asks for, together with the contenders.
@@ -99,7 +100,7 @@ func (a *audit) obstacle() string {
 	switch {
 	case len(a.entries[0].leaves) == 0:
 		return "No host is in a cluster yet. Start probe-agent on the hosts, or import their traces."
-	case a.fleet.size() < fewestHosts:
+	case a.fleet.size() < FewestHosts:
 		return "The fcr and the other figures need pings between the hosts, and fewer than three have a live agent. " +
 			"Imported hosts are never probed. Run probe-agent on the hosts to have their clusters audited."
 	case a.plan.Budget == 0:

@@ -21,9 +21,9 @@ import (
 	"github.com/tracecluster/tracecluster/internal/agent"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -72,7 +72,7 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 	if err != nil {
 		return err
 	}
-	store, err := storage.OpenInMemory(ctx)
+	store, err := fleet.OpenInMemory(ctx)
 	if err != nil {
 		return err
 	}
@@ -107,22 +107,22 @@ func localURL(listener net.Listener) string {
 
 func (d *demo) runFleet(ctx context.Context) error {
 	fmt.Fprintf(d.Stderr, "Starting %d agents on a simulated network, with the server at %s\n", d.Hosts, d.url)
-	fleet, ctx := errgroup.WithContext(ctx)
+	agents, ctx := errgroup.WithContext(ctx)
 	for _, host := range d.network.Hosts() {
-		fleet.Go(func() error {
+		agents.Go(func() error {
 			return agent.Run(ctx, agent.Config{
 				Server: d.url, Token: d.Token, HTTPClient: d.http, Log: d.log,
 				Host: host.ID, Addr: host.Addr, Network: host.Network, Prober: d,
 			})
 		})
 	}
-	fleet.Go(func() error {
+	agents.Go(func() error {
 		if err := d.narrate(ctx); ctx.Err() == nil {
 			return err
 		}
 		return nil // being told to stop is no failure
 	})
-	return fleet.Wait()
+	return agents.Wait()
 }
 
 // narrate follows the API, as any client would.

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
-	"github.com/tracecluster/tracecluster/internal/tree"
 	"github.com/tracecluster/tracecluster/quality"
 )
 
@@ -37,7 +37,11 @@ Open the operators' page. This link signs you in as a reader:
 
 // printScore returns the true fcr.
 func (d *demo) printScore(c api.Clustering) float64 {
-	labels := evaluate.Labels(d.network, tree.Tree{Clusters: c.Clusters}.Result().Clusters)
+	var leaves []clustering.Cluster
+	for _, leaf := range c.Clusters {
+		leaves = append(leaves, clustering.Cluster{Hosts: leaf.Hosts})
+	}
+	labels := evaluate.Labels(d.network, leaves)
 	score := quality.Score(labels, d.network.RTT)
 	allInOne := quality.Score(make([]int, d.Hosts), d.network.RTT)
 	fmt.Fprintf(d.Stdout, qualityText, c.Version, c.Algorithm, d.Hosts, score.Clusters, 100*score.Alone, score.FCR,

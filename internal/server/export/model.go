@@ -20,7 +20,7 @@ type Source struct {
 	Result *clustering.Result
 	// Hosts gives the addresses of the result's hosts, where they are known.
 	Hosts []clustering.Host
-	// RTT is that of a result or an atlas. A cost map calls it for each pair of
+	// RTT is that of a result or of its stored estimates. A cost map calls it for each pair of
 	// leaves, and takes an error to mean that the RTT is unknown.
 	RTT func(from, to string) (clustering.Estimate, error)
 	// Routers returns the graph of the hosts' traces. It is called when a

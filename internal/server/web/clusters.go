@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 const rowsPerPage, membersPerPage = 50, 120

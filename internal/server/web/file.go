@@ -7,7 +7,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 // In a file a cluster is a place further down, and a host has no page.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 // A Condition is a state that a host is in, or a trouble that it has.

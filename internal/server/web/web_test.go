@@ -20,7 +20,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -67,9 +67,9 @@ func (byLeaf) Nearest(string, int) ([]clustering.Estimate, error) { return nil, 
 
 // fleetOf has a root "c0" with leaves "c1", "c2"... of the given sizes, whose hosts are "h0", "h1"...
 func fleetOf(r Records, sizes ...int) Fleet {
-	t := tree.Tree{Algorithm: "tr-refined", Clusters: []api.Cluster{{ID: "c0"}}}
+	t := tree.Tree{Algorithm: "tr-refined", Clusters: []tree.Cluster{{ID: "c0"}}}
 	for i, size := range sizes {
-		leaf := api.Cluster{ID: fmt.Sprint("c", i+1), Parent: "c0", Tier: 1, Size: size}
+		leaf := tree.Cluster{ID: fmt.Sprint("c", i+1), Parent: "c0", Tier: 1, Size: size}
 		for range size {
 			leaf.Hosts = append(leaf.Hosts, fmt.Sprint("h", t.Clusters[0].Size))
 			t.Clusters[0].Size++

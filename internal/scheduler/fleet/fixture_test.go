@@ -1,0 +1,143 @@
+package fleet_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+// testdata holds an SQLite file and a Postgres dump of each schema, never to be
+// changed. Each is what fill left behind at the time.
+var keep = flag.Bool("keep", false, "add the databases of a new schema to testdata")
+
+var (
+	someReport    = api.Report{Version: 1, CreatedAt: noon, Hosts: 3, Served: api.Score{Algorithm: "tr", FCR: new(0.25)}}
+	someAuthority = fleet.Authority{PrivateKey: []byte("key"), Certificate: []byte("certificate")}
+)
+
+func fill(t *testing.T, store *fleet.Store) {
+	t.Helper()
+	check(t, scheduler.Lifetimes{}.Apply(t.Context(), store, noon))
+	askAtNoon(t, store)
+	answer(t, store, traceFrom("a"), noon)
+
+	_, err := store.AddToken(t.Context(), api.TokenRequest{Role: api.RoleNode, Name: "a node", Host: "a"}, "node", noon)
+	check(t, err)
+	step, err := store.BeginAuditStep(t.Context(), stepAt(1, noon))
+	check(t, err)
+	check(t, store.FinishAudit(t.Context(), step, someReport))
+	_, err = store.Authority(t.Context(), someAuthority)
+	check(t, err)
+}
+
+func wantSchema1(t *testing.T, store *fleet.Store) {
+	t.Helper()
+	if token, err := store.Token(t.Context(), fleet.HashToken("token")); err != nil || token.Host != "a" {
+		t.Errorf("the token: %v, %v", token, err)
+	}
+	if got, want := newest(t, store), (tree.Version{Number: 1, CreatedAt: noon, Tree: someTree}); !reflect.DeepEqual(got, want) {
+		t.Errorf("the version: %+v", got)
+	}
+	wantOutstanding(t, store, noon, pingProbe)
+
+	// However old the database is, nothing expires as the server starts.
+	check(t, scheduler.Lifetimes{Retention: day, DepartAfter: day, ForgetAfter: day}.Apply(t.Context(), store, time.Now()))
+	want := loaded{[]fleet.Host{{ID: "a", Presence: home, LastSeen: noon}}, []measure.Measurement{traceFrom("a")}}
+	if _, got := begin(t, store, noon); !reflect.DeepEqual(got, want) {
+		t.Errorf("a run loads %+v, want %+v", got, want)
+	}
+	if stored, err := store.Add(t.Context(), want.measurements, noon); err != nil || stored != 0 {
+		t.Errorf("a repeat of an old measurement: %d stored, %v", stored, err)
+	}
+}
+
+func wantSchema2(t *testing.T, store *fleet.Store) {
+	t.Helper()
+	if token, err := store.Token(t.Context(), fleet.HashToken("node")); err != nil || token.Host != "a" || token.Name != "a node" {
+		t.Errorf("the node's token: %v, %v", token, err)
+	}
+	if got, err := store.LatestReport(t.Context()); err != nil || !reflect.DeepEqual(got, someReport) {
+		t.Errorf("the report: %+v, %v", got, err)
+	}
+	if got, err := store.Authority(t.Context(), fleet.Authority{PrivateKey: []byte{1}, Certificate: []byte{1}}); err != nil || !reflect.DeepEqual(got, someAuthority) {
+		t.Errorf("the authority: %+v, %v", got, err)
+	}
+}
+
+func TestADatabaseOfEachSchemaStillOpens(t *testing.T) {
+	pgtest.AndSQLite(t, func(t *testing.T, database string) {
+		store, onPostgres := open(t, database), strings.HasPrefix(database, "postgres://")
+		current, err := store.DB.SchemaVersion(t.Context())
+		check(t, err)
+		fixture := "testdata/schema-%d.db.gz"
+		if onPostgres {
+			fixture = "testdata/schema-%d.sql.gz"
+		}
+		if *keep {
+			fill(t, store)
+			check(t, store.Close())
+			pack(t, fmt.Sprintf(fixture, current), database, onPostgres)
+		}
+		added := []func(*testing.T, *fleet.Store){wantSchema1, wantSchema2}
+		for schema := range current {
+			old := open(t, unpack(t, fmt.Sprintf(fixture, schema+1), onPostgres))
+			for _, want := range added[:schema+1] {
+				want(t, old)
+			}
+		}
+	})
+}
+
+func pack(t *testing.T, fixture, database string, onPostgres bool) {
+	t.Helper()
+	content, err := os.ReadFile(database)
+	if onPostgres {
+		content, err = exec.CommandContext(t.Context(), testenv.Program(t, "pg_dump"), "--inserts", "--no-owner", database).Output()
+	}
+	check(t, err)
+	file, err := os.OpenFile(fixture, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	check(t, err)
+	packed := gzip.NewWriter(file)
+	_, err = packed.Write(content)
+	check(t, errors.Join(err, packed.Close(), file.Close()))
+}
+
+func unpack(t *testing.T, fixture string, onPostgres bool) (database string) {
+	t.Helper()
+	file, err := os.ReadFile(fixture)
+	check(t, err)
+	packed, err := gzip.NewReader(bytes.NewReader(file))
+	check(t, err)
+	if onPostgres {
+		database = pgtest.URL(t)
+		restore := exec.CommandContext(t.Context(), testenv.Program(t, "psql"), "--no-psqlrc", "--set", "ON_ERROR_STOP=1", database)
+		restore.Stdin = packed
+		if out, err := restore.CombinedOutput(); err != nil {
+			t.Fatalf("%v: %s", err, out)
+		}
+		return database
+	}
+	content, err := io.ReadAll(packed)
+	check(t, err)
+	database = filepath.Join(t.TempDir(), "old.db")
+	check(t, os.WriteFile(database, content, 0o600))
+	return database
+}

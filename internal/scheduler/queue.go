@@ -1,0 +1,133 @@
+package scheduler
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/riverqueue/river"
+
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/server/database"
+)
+
+// A Job is one kind of work. Its name is stored.
+type Job string
+
+// The jobs.
+const (
+	Clustering Job = "cluster"
+	Placing    Job = "place"
+	Auditing   Job = "audit"
+	Upkeep     Job = "upkeep"
+)
+
+// All lists the jobs.
+var All = []Job{Clustering, Placing, Auditing, Upkeep}
+
+const (
+	queueName = "steps"
+	// requeueAfter is how often a step that has not ended is asked for again. It
+	// trades needless duplicates for the delay after a replica has died.
+	requeueAfter = 5 * time.Second
+)
+
+// stepArgs is one step of a job, as River stores it.
+type stepArgs struct {
+	Job    Job   `json:"job"`
+	Number int64 `json:"number"`
+}
+
+func (stepArgs) Kind() string { return "step" }
+
+// queued is the step of a job that this replica asked for last.
+type queued struct {
+	number int64
+	at     time.Time
+}
+
+func (s *Scheduler) newQueue() (database.Queue, error) {
+	workers := river.NewWorkers()
+	river.AddWorker(workers, river.WorkFunc(s.work))
+	return s.Store.DB.NewQueue(&river.Config{
+		// One more than there are jobs, so that a duplicate of a long step holds none up.
+		Queues:                      map[string]river.QueueConfig{queueName: {MaxWorkers: len(All) + 1}},
+		Workers:                     workers,
+		FetchCooldown:               10 * time.Millisecond,
+		JobTimeout:                  -1,
+		MaxAttempts:                 1, // enqueue asks again
+		CompletedJobRetentionPeriod: time.Hour,
+		Logger:                      slog.New(warningsOnly{s.Log.Handler()}),
+	})
+}
+
+func (s *Scheduler) stopQueue(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	if err := s.queue.StopAndCancel(ctx); err != nil {
+		s.Log.Warn("left a step unfinished", "error", err)
+	}
+}
+
+// enqueue lets replicas that see the same work queue one step between them.
+func (s *Scheduler) enqueue(ctx context.Context, steps []stepArgs, now time.Time) error {
+	once := &river.InsertOpts{Queue: queueName, UniqueOpts: river.UniqueOpts{ByArgs: true, ByPeriod: requeueAfter}}
+	for _, next := range steps {
+		if last := s.queued[next.Job]; next.Number == last.number && now.Sub(last.at).Abs() < requeueAfter {
+			continue
+		}
+		if _, err := s.queue.Insert(ctx, next, once); err != nil {
+			return err
+		}
+		s.queued[next.Job] = queued{next.Number, now}
+	}
+	return nil
+}
+
+func (s *Scheduler) work(ctx context.Context, job *river.Job[stepArgs]) error {
+	name, began := job.Args.Job, s.Now()
+	err := s.Store.DB.WithLock(ctx, string(name), func() error { return s.take(ctx, job.Args) })
+	if errors.Is(err, database.ErrLocked) || errors.Is(err, fleet.ErrSuperseded) || ctx.Err() != nil {
+		return nil //nolint:nilerr // the step is another's, or will be
+	}
+	if err != nil {
+		s.Log.Error("a step failed and will be tried again", "job", name, "step", job.Args.Number, "error", err)
+	}
+	s.Replica.StepEnded(name, s.Now().Sub(began), err)
+	s.Wake()
+	return err
+}
+
+func (s *Scheduler) take(ctx context.Context, args stepArgs) error {
+	now := s.Now()
+	step := fleet.Step{Number: args.Number, Began: now, RetryUpTo: now.Add(-RetryDelay)}
+	switch args.Job {
+	case Clustering:
+		return s.cluster(ctx, step)
+	case Placing:
+		return s.place(ctx, step)
+	case Auditing:
+		return s.audit(ctx, step)
+	case Upkeep:
+		return s.Lifetimes.Apply(ctx, s.Store, now)
+	default:
+		return fmt.Errorf("this release has no job %q", args.Job)
+	}
+}
+
+// warningsOnly keeps River's routine out of the server's log.
+type warningsOnly struct{ slog.Handler }
+
+func (h warningsOnly) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn && h.Handler.Enabled(ctx, level)
+}
+
+func (h warningsOnly) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return warningsOnly{h.Handler.WithAttrs(attrs)}
+}
+
+func (h warningsOnly) WithGroup(name string) slog.Handler {
+	return warningsOnly{h.Handler.WithGroup(name)}
+}

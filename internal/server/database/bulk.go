@@ -1,0 +1,55 @@
+package database
+
+import (
+	"fmt"
+	"strings"
+)
+
+// A Column holds one field of many rows.
+type Column struct {
+	name, arrayType string
+	rows            int
+	all             any // a slice
+	at              func(row int) any
+}
+
+// ColumnOf takes one field from each row.
+func ColumnOf[R any, V int64 | string | []byte](name string, rows []R, field func(R) V) Column {
+	values := make([]V, len(rows))
+	for i, r := range rows {
+		values[i] = field(r)
+	}
+	c := Column{name: name, arrayType: "text[]", rows: len(rows), all: values, at: func(row int) any { return values[row] }}
+	switch c.all.(type) {
+	case []int64:
+		c.arrayType = "bigint[]"
+	case [][]byte:
+		c.arrayType = "bytea[]"
+	}
+	return c
+}
+
+// InsertAll adds rows in their order, and returns how many it changed. Postgres
+// takes them as arrays in one statement, which is several times as fast as one each.
+//
+// The clauses start with WHERE, and know the row as "given".
+func (t *Tx) InsertAll(table, clauses string, columns ...Column) int64 {
+	var names, params, arrays []string
+	var all []any
+	for i, c := range columns {
+		names, all = append(names, c.name), append(all, c.all)
+		params, arrays = append(params, fmt.Sprintf("$%d AS %s", i+1, c.name)), append(arrays, fmt.Sprintf("$%d::%s", i+1, c.arrayType))
+	}
+	list := "(" + strings.Join(names, ", ") + ") "
+	insert := "INSERT INTO " + table + " " + list + "SELECT * FROM "
+	if t.db.postgres != nil {
+		return t.Exec(insert+"unnest("+strings.Join(arrays, ", ")+") AS given "+list+clauses, all...)
+	}
+	argLists := make([][]any, columns[0].rows)
+	for row := range argLists {
+		for _, c := range columns {
+			argLists[row] = append(argLists[row], c.at(row))
+		}
+	}
+	return t.ExecEach(insert+"(SELECT "+strings.Join(params, ", ")+") AS given "+clauses, argLists)
+}
