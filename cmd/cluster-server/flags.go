@@ -1,6 +1,7 @@
 package main
 
 import (
+	"net/netip"
 	"strings"
 	"time"
 
@@ -22,7 +23,7 @@ func addServerFlags(cmd *cobra.Command) func() server.Config {
 	flags.StringVar(&c.Token, "token", "",
 		"an administrator's token, best given as TRACECLUSTER_TOKEN (default: one made at the first start)")
 	flags.Var(cli.Prefixes(&c.FleetNetworks), "fleet-networks", "believe an agent that claims an address within these, wherever it calls from")
-	flags.Var(cli.Prefixes(&c.TrustedProxies), "trusted-proxies", "believe the X-Forwarded-For of callers within these")
+	flags.Var(cli.Prefixes((*[]netip.Prefix)(&c.TrustedProxies)), "trusted-proxies", "believe the X-Forwarded-For of callers within these")
 	flags.Float64Var(&c.Limits.AgentRate, "agent-rate-limit", 100, "the most `calls` a second for an agent's token; 0 for no limit")
 	flags.Float64Var(&c.Limits.Rate, "rate-limit", 5000, "the most `calls` a second for a reader's, a node's or an enrolment token; 0 for no limit")
 

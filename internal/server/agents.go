@@ -5,40 +5,43 @@ import (
 	"errors"
 	"net/http"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/addrscope"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/storage"
 )
 
 const maxAssignment = 100
 
-func (s *Server) enrol(r *http.Request, b *bearer) (api.Credentials, error) {
+func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, error) {
 	enrolment, err := decodeBody[api.Enrolment](r)
 	if err != nil {
 		return api.Credentials{}, err
 	}
 	if err := measure.ValidateHostID(enrolment.Host); err != nil {
-		return api.Credentials{}, problem(http.StatusBadRequest, "host: %v", err)
+		return api.Credentials{}, problem.BadRequest("host: %v", err)
 	}
 	at, err := s.locate(r, api.Presence{Addr: enrolment.Addr, Network: enrolment.Network})
 	if err != nil {
 		return api.Credentials{}, err
 	}
-	token, byAdmin := NewToken(), b.role == api.RoleAdmin
+	token, byAdmin := auth.NewToken(), caller.Role == api.RoleAdmin
 	at.Vouched = at.Vouched || byAdmin
 	revoked, err := s.Store.Enrol(r.Context(), fleet.Enrolment{Host: enrolment.Host, Presence: at, Token: token, Displace: byAdmin}, s.Now())
 	if errors.Is(err, fleet.ErrTaken) {
-		return api.Credentials{}, problem(http.StatusConflict,
+		return api.Credentials{}, problem.New(http.StatusConflict,
 			"an agent has called as %q in the last minute; give this one another --host, or wait if it is the same", enrolment.Host)
 	}
 	if err != nil {
 		return api.Credentials{}, err
 	}
-	s.keyring.forget(revoked)
+	s.auth.Forget(revoked)
 	s.scheduler.NoteWrite()
 	s.Log.Info("an agent enrolled", "host", enrolment.Host, "addr", at.Addr, "vouched", at.Vouched)
 	return api.Credentials{Token: token}, nil
@@ -71,7 +74,7 @@ func (s *Server) poll(r *http.Request, host string, params api.PollProbesParams)
 // unlessForgotten tells an agent whose host has just been removed to enrol again.
 func unlessForgotten(err error) error {
 	if errors.Is(err, storage.ErrNotFound) {
-		return errUnknownToken
+		return auth.ErrUnknownToken
 	}
 	return err
 }
@@ -102,18 +105,18 @@ func (s *Server) locate(r *http.Request, said api.Presence) (fleet.Presence, err
 	at := fleet.Presence{Location: fleet.Location{Addr: measure.Canonical(said.Addr), Network: said.Network}, PathsHidden: said.PathsHidden}
 	switch {
 	case !at.Addr.IsValid():
-		return at, problem(http.StatusBadRequest, "addr is missing; give the address at which other hosts can probe this one")
+		return at, problem.BadRequest("addr is missing; give the address at which other hosts can probe this one")
 	case !isOneHost(at.Addr):
-		return at, problem(http.StatusBadRequest, "addr: %v is not the address of one host", at.Addr)
+		return at, problem.BadRequest("addr: %v is not the address of one host", at.Addr)
 	}
 	if err := measure.ValidateName(at.Network); err != nil {
-		return at, problem(http.StatusBadRequest, "network: %v", err)
+		return at, problem.BadRequest("network: %v", err)
 	}
-	caller := s.callerOf(r)
-	if addrscope.IsPublic(caller) {
-		at.PublicAddr = caller
+	from := s.TrustedProxies.CallerAddr(r)
+	if addrscope.IsPublic(from) {
+		at.PublicAddr = from
 	}
-	at.Vouched = at.Addr == caller || inAny(s.FleetNetworks, at.Addr)
+	at.Vouched = at.Addr == from || slices.ContainsFunc(s.FleetNetworks, func(p netip.Prefix) bool { return p.Contains(at.Addr) })
 	return at, nil
 }
 

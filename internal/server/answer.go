@@ -3,13 +3,14 @@ package server
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"strconv"
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
 
 // A call is a request on its way to an answer.
@@ -21,10 +22,10 @@ type call struct {
 }
 
 // do admits the caller, and writes any error as a problem document.
-func (c call) do(operation func(*bearer) error) {
-	b, err := c.admit(c.r, c.roles)
+func (c call) do(operation func(*auth.Caller) error) {
+	caller, err := c.auth.Admit(c.r, c.roles)
 	if err == nil {
-		err = operation(b)
+		err = operation(caller)
 	}
 	if err != nil {
 		c.fail(c.w, c.r, err)
@@ -32,11 +33,11 @@ func (c call) do(operation func(*bearer) error) {
 }
 
 // answer writes what operation returns as JSON.
-func answer[T any](c call, operation func(*bearer) (T, error)) {
-	c.do(func(b *bearer) error {
-		result, err := operation(b)
+func answer[T any](c call, operation func(*auth.Caller) (T, error)) {
+	c.do(func(caller *auth.Caller) error {
+		result, err := operation(caller)
 		if err == nil {
-			writeJSON(c.w, http.StatusOK, "application/json", result)
+			writeJSON(c.w, result)
 		}
 		return err
 	})
@@ -44,7 +45,7 @@ func answer[T any](c call, operation func(*bearer) (T, error)) {
 
 // acknowledge writes a status and no body.
 func (c call) acknowledge(status int, operation func() error) {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		err := operation()
 		if err == nil {
 			c.w.WriteHeader(status)
@@ -56,7 +57,7 @@ func (c call) acknowledge(status int, operation func() error) {
 // A reading is one call's use of one view.
 type reading struct {
 	*view
-	bearer  *bearer
+	caller  *auth.Caller
 	settled bool
 }
 
@@ -74,25 +75,27 @@ func byVersionAndWork(r reading) string {
 
 func byEstimates(r reading) string { return r.tag + "-" + strconv.FormatInt(r.epoch, 10) }
 
-// read is answer for an operation that is served from one view.
-func read[T any](c call, tagOf tagger, operation func(reading) (T, error)) {
-	c.do(func(b *bearer) error {
-		v, err := c.viewFor(c.r)
-		if err != nil {
-			return err
-		}
-		from := reading{v, b, c.settled(v)}
-		result, err := operation(from)
-		if err != nil {
-			return err
-		}
-		if c.has(from.label(c.w.Header(), tagOf)) {
-			c.w.WriteHeader(http.StatusNotModified)
-		} else {
-			writeJSON(c.w, http.StatusOK, "application/json", result)
-		}
-		return nil
-	})
+// read is answer for an operation that is served from one view. It returns the status that it sent.
+func read[T any](c call, tagOf tagger, operation func(reading) (T, error)) (status int) {
+	caller, err := c.auth.Admit(c.r, c.roles)
+	if err != nil {
+		return c.fail(c.w, c.r, err)
+	}
+	v, err := c.viewFor(c.r)
+	if err != nil {
+		return c.fail(c.w, c.r, err)
+	}
+	from := reading{v, caller, c.settled(v)}
+	result, err := operation(from)
+	if err != nil {
+		return c.fail(c.w, c.r, err)
+	}
+	if c.has(from.label(c.w.Header(), tagOf)) {
+		c.w.WriteHeader(http.StatusNotModified)
+		return http.StatusNotModified
+	}
+	writeJSON(c.w, result)
+	return http.StatusOK
 }
 
 // label says which version an answer comes from, and returns its tag, if it has
@@ -108,13 +111,8 @@ func (r reading) label(header http.Header, tagOf tagger) (tag string) {
 
 // has reports whether the caller has the answer with a tag already.
 func (c call) has(tag string) bool {
-	known := strings.Join(c.r.Header.Values("If-None-Match"), ",")
+	known := strings.Join(c.r.Header["If-None-Match"], ",")
 	return tag != "" && (known == "*" || strings.Contains(known, tag))
-}
-
-// problem returns an error that is the caller's to read.
-func problem(status int, format string, args ...any) *api.Problem {
-	return &api.Problem{Status: status, Title: http.StatusText(status), Detail: fmt.Sprintf(format, args...)}
 }
 
 // problemOf returns err for the caller. Any error but a problem is the
@@ -127,10 +125,10 @@ func (s *Server) problemOf(r *http.Request, err error) *api.Problem {
 	if r.Context().Err() == nil && !s.view.Load().down {
 		s.Log.Error("a request failed", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
 	}
-	return problem(http.StatusServiceUnavailable, "the database failed, as the server's log explains; try again")
+	return problem.New(http.StatusServiceUnavailable, "the database failed, as the server's log explains; try again")
 }
 
-func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
+func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) (status int) {
 	p := s.problemOf(r, err)
 	switch p.Status {
 	case http.StatusUnauthorized:
@@ -143,13 +141,20 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if r.ContentLength != 0 && r.ProtoMajor == 1 && (p.Status == http.StatusRequestEntityTooLarge || p.Status == http.StatusRequestTimeout) {
 		w.Header().Set("Connection", "close") // or the answer would wait for the rest of the body
 	}
-	writeJSON(w, p.Status, "application/problem+json", p)
+	problem.Write(w, p)
+	return p.Status
 }
 
-func writeJSON[T any](w http.ResponseWriter, status int, mediaType string, value T) {
-	w.Header().Set("Content-Type", mediaType)
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(value) // the caller has gone
+// encodedJSON is an answer that is sent as it is.
+type encodedJSON []byte
+
+func writeJSON[T any](w http.ResponseWriter, value T) {
+	w.Header()["Content-Type"] = jsonType
+	if text, ok := any(&value).(*encodedJSON); ok {
+		_, _ = w.Write(*text) // the caller has gone
+	} else {
+		_ = json.NewEncoder(w).Encode(value) // likewise
+	}
 }
 
 func writeText(w http.ResponseWriter, mediaType, text string) {

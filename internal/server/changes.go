@@ -2,17 +2,18 @@ package server
 
 import (
 	"context"
-	"net/http"
 	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
 
 // awaitChanges answers once there is news for the caller, or its wait is over.
-func (s *Server) awaitChanges(ctx context.Context, b *bearer, params api.ListChangesParams) (api.Changes, error) {
+func (s *Server) awaitChanges(ctx context.Context, caller *auth.Caller, params api.ListChangesParams) (api.Changes, error) {
 	host := valueOr(params.Host, "")
-	if err := b.mayRead(host); err != nil {
+	if err := caller.MayRead(host); err != nil {
 		return api.Changes{}, err
 	}
 	wait, err := waitOf(params.Wait)
@@ -20,7 +21,7 @@ func (s *Server) awaitChanges(ctx context.Context, b *bearer, params api.ListCha
 		return api.Changes{}, err
 	}
 	if params.Since < 0 {
-		return api.Changes{}, problem(http.StatusBadRequest, "since: %d is not a version; begin with 0", params.Since)
+		return api.Changes{}, problem.BadRequest("since: %d is not a version; begin with 0", params.Since)
 	}
 	v, err := s.viewSince(ctx, params.Since)
 	if err != nil {

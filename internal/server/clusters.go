@@ -1,14 +1,11 @@
 package server
 
 import (
-	"context"
-	"errors"
 	"math/rand/v2"
-	"net/http"
 	"slices"
-	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
@@ -44,7 +41,7 @@ func (e *snapshot) cluster(id string) (*tree.Node, error) {
 	if node := e.lookup.Cluster(id); node != nil {
 		return node, nil
 	}
-	return nil, problem(http.StatusNotFound, "version %d has no cluster %.100q; /v1/clusters lists them", e.Number, id)
+	return nil, problem.NotFound("version %d has no cluster %.100q; /v1/clusters lists them", e.Number, id)
 }
 
 func (e *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
@@ -106,36 +103,4 @@ func sample[T any](items []T, n int) []T {
 		drawn[i], swapped[j] = at(j), at(i)
 	}
 	return drawn
-}
-
-func (s *Server) placement(ctx context.Context, from reading, host string) (api.Placement, error) {
-	if err := from.bearer.mayRead(host); err != nil {
-		return api.Placement{}, err
-	}
-	leaf := from.lookup.Leaf(host)
-	if leaf == nil {
-		return api.Placement{}, s.explainAbsence(ctx, from, host)
-	}
-	return api.Placement{
-		Host: host, Cluster: leaf.ID, Tiers: &leaf.Tiers, Settled: from.settled,
-		Version: from.Number, CreatedAt: from.CreatedAt, AgeSeconds: int64(from.age(s.Now()) / time.Second),
-	}, nil
-}
-
-func (s *Server) explainAbsence(ctx context.Context, from reading, id string) error {
-	if reason, ok := from.lookup.WhyUnplaced(id); ok {
-		return problem(http.StatusNotFound, "the host %q is in no cluster: %s", id, reason)
-	}
-	unexplained := problem(http.StatusNotFound, "the host %.300q is not in version %d", id, from.Number)
-	if from.down {
-		return unexplained
-	}
-	host, err := s.host(ctx, id)
-	if _, isProblem := errors.AsType[*api.Problem](err); isProblem {
-		return err
-	}
-	if err != nil {
-		return unexplained
-	}
-	return problem(http.StatusNotFound, "the host %q is %s", id, whyAbsent(host))
 }

@@ -2,9 +2,9 @@ package server
 
 import (
 	"cmp"
-	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 )
 
 // checkEstimated returns an error unless the estimates have a host.
@@ -13,15 +13,15 @@ func (e *snapshot) checkEstimated(host string) error {
 	case err == nil:
 		return nil
 	case e.lookup.Has(host):
-		return problem(http.StatusNotFound, "the host %q has no estimates until the next run ends; ask again in a few seconds", host)
+		return problem.NotFound("the host %q has no estimates until the next run ends; ask again in a few seconds", host)
 	default:
-		return problem(http.StatusNotFound, "the host %.300q is not in version %d; /v1/hosts lists the known ones", host, e.Number)
+		return problem.NotFound("the host %.300q is not in version %d; /v1/hosts lists the known ones", host, e.Number)
 	}
 }
 
 func (r reading) nearest(host string, params api.ListNearestParams) (api.Nearest, error) {
 	limit, err := limitOf(params.Limit, defaultFew, maxFew)
-	if err := cmp.Or(r.bearer.mayRead(host), err, r.checkEstimated(host)); err != nil {
+	if err := cmp.Or(r.caller.MayRead(host), err, r.checkEstimated(host)); err != nil {
 		return api.Nearest{}, err
 	}
 	near, err := r.estimates.Nearest(host, limit)
@@ -41,12 +41,12 @@ func (e *snapshot) distance(from, to string) (api.Distance, error) {
 }
 
 func (r reading) coordinates(host string) (api.Coordinates, error) {
-	if err := cmp.Or(r.bearer.mayRead(host), r.checkEstimated(host)); err != nil {
+	if err := cmp.Or(r.caller.MayRead(host), r.checkEstimated(host)); err != nil {
 		return api.Coordinates{}, err
 	}
 	point, ok := r.estimates.Coordinates(host)
 	if !ok {
-		return api.Coordinates{}, problem(http.StatusNotFound, "the host %q has no coordinates, for no RTT links it to the others", host)
+		return api.Coordinates{}, problem.NotFound("the host %q has no coordinates, for no RTT links it to the others", host)
 	}
 	return api.Coordinates{Host: host, Version: r.Number, Epoch: r.epoch, Vector: point.Vector, HeightMS: point.Height}, nil
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"math"
 	"net/http"
@@ -9,6 +10,8 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/linkgraph"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/export"
 )
 
@@ -50,14 +53,14 @@ func (c call) exporting(mediaType string, write func(*export.Model) error) error
 }
 
 func (c call) export(name string, params api.GetExportParams) {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		format, err := export.Lookup(name)
 		if err != nil {
-			return problem(http.StatusNotFound, "%.500v", err)
+			return problem.NotFound("%.500v", err)
 		}
 		port := valueOr(params.Port, export.DefaultPort)
 		if port < 1 || port > math.MaxUint16 {
-			return problem(http.StatusBadRequest, "port: %d is not between 1 and %d", port, math.MaxUint16)
+			return problem.BadRequest("port: %d is not between 1 and %d", port, math.MaxUint16)
 		}
 		return c.exporting(format.MediaType, func(model *export.Model) error {
 			return model.Write(c.r.Context(), c.w, format, export.Options{Port: port})
@@ -66,21 +69,24 @@ func (c call) export(name string, params api.GetExportParams) {
 }
 
 func (c call) altoDirectory() {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		c.w.Header().Set("Content-Type", export.ALTODirectoryType)
-		return export.WriteALTODirectory(c.w, c.originOf(c.r)+"/alto/")
+		return export.WriteALTODirectory(c.w, c.TrustedProxies.Origin(c.r)+"/alto/")
 	})
 }
 
 func (c call) altoEndpoints() {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		body, err := readBody(c.r, api.MaxUploadBytes)
 		if err != nil {
 			return err
 		}
 		err = c.exporting(export.ALTOEndpoints.MediaType, func(model *export.Model) error { return model.LookUpEndpoints(c.w, body) })
 		if fault, ok := errors.AsType[*export.ALTOError](err); ok {
-			writeJSON(c.w, http.StatusBadRequest, export.ALTOErrorType, fault)
+			// RFC 7285 has a form of its own for these, in place of a problem document.
+			c.w.Header().Set("Content-Type", export.ALTOErrorType)
+			c.w.WriteHeader(http.StatusBadRequest)
+			_ = json.NewEncoder(c.w).Encode(fault) // the caller has gone
 			return nil
 		}
 		return err

@@ -3,12 +3,12 @@ package server
 import (
 	"context"
 	"errors"
-	"net/http"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/storage"
@@ -19,9 +19,9 @@ const shownTraces, shownPings, searchedMeasurements = 25, 100, 1000
 
 func unknownHost(id string) error {
 	if err := measure.ValidateHostID(id); err != nil {
-		return problem(http.StatusNotFound, "no host can have this id: %v", err)
+		return problem.NotFound("no host can have this id: %v", err)
 	}
-	return problem(http.StatusNotFound, "the host %q is unknown; /v1/hosts lists the known ones", id)
+	return problem.NotFound("the host %q is unknown; /v1/hosts lists the known ones", id)
 }
 
 func (s *Server) host(ctx context.Context, id string) (fleet.Host, error) {
@@ -61,7 +61,7 @@ func (s *Server) hostPage(ctx context.Context, from reading, params api.ListHost
 		return api.HostPage{}, err
 	}
 	if query.State != "" && !query.State.Valid() {
-		return api.HostPage{}, problem(http.StatusBadRequest, "state: %.40q is not live, silent, departed or imported", query.State)
+		return api.HostPage{}, problem.BadRequest("state: %.40q is not live, silent, departed or imported", query.State)
 	}
 	now := s.Now()
 	hosts, err := s.Store.Hosts(ctx, query, now)
@@ -81,13 +81,13 @@ func (s *Server) hostPage(ctx context.Context, from reading, params api.ListHost
 // optionalText checks a parameter that may be empty.
 func optionalText(name, text string) error {
 	if err := measure.ValidateName(text); err != nil {
-		return problem(http.StatusBadRequest, "%s: %v", name, err)
+		return problem.BadRequest("%s: %v", name, err)
 	}
 	return nil
 }
 
 func (s *Server) hostDetail(ctx context.Context, from reading, id string) (api.HostDetail, error) {
-	if err := from.bearer.mayRead(id); err != nil {
+	if err := from.caller.MayRead(id); err != nil {
 		return api.HostDetail{}, err
 	}
 	host, err := s.host(ctx, id)
@@ -137,7 +137,7 @@ func (s *Server) deleteHost(ctx context.Context, id string) error {
 	if err != nil {
 		return err
 	}
-	s.keyring.forget(revoked)
+	s.auth.Forget(revoked)
 	s.scheduler.NoteWrite()
 	s.Log.Info("a host was deleted", "host", id)
 	return nil

@@ -6,14 +6,12 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"math"
 	"net/http"
 	"os"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 )
 
 // Limits bound what one caller can ask of one replica. An administrator has no rate.
@@ -29,10 +27,6 @@ type Limits struct {
 const (
 	// databaseTimeout is how long a call that can do without the database waits for it.
 	databaseTimeout = 5 * time.Second
-	// A caller may use up burstSeconds of its rate at once.
-	burstSeconds = 10
-	// guessRate is the most unknown tokens a second from one address.
-	guessRate = 10
 	// longestBody is how long a whole body may take to arrive.
 	longestBody = 5 * time.Minute
 	// maxRequestBytes bounds every body but an upload's.
@@ -42,22 +36,6 @@ const (
 )
 
 func (l Limits) patience() time.Duration { return cmp.Or(l.Patience, 10*time.Second) }
-
-// limiterFor returns nil where there is no limit.
-func (l Limits) limiterFor(role api.Role) *rate.Limiter {
-	perSecond := l.Rate
-	if role == api.RoleAgent {
-		perSecond = l.AgentRate
-	}
-	if role == api.RoleAdmin || perSecond == 0 {
-		return nil
-	}
-	return newLimiter(perSecond)
-}
-
-func newLimiter(perSecond float64) *rate.Limiter {
-	return rate.NewLimiter(rate.Limit(perSecond), int(min(math.Ceil(perSecond*burstSeconds), math.MaxInt32)))
-}
 
 // hurryBodies cuts off a caller whose body stalls, whether or not a route reads it.
 func (s *Server) hurryBodies(next http.Handler) http.Handler {
@@ -99,7 +77,7 @@ func (b *hurriedBody) extend() {
 
 func readBody(r *http.Request, limit int64) ([]byte, error) {
 	tooLarge := func() error {
-		return problem(http.StatusRequestEntityTooLarge, "the body is longer than the limit of %d bytes", limit)
+		return problem.New(http.StatusRequestEntityTooLarge, "the body is longer than the limit of %d bytes", limit)
 	}
 	if r.ContentLength > limit {
 		return nil, tooLarge()
@@ -107,13 +85,13 @@ func readBody(r *http.Request, limit int64) ([]byte, error) {
 	body, err := io.ReadAll(io.LimitReader(r.Body, limit+1))
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, problem(http.StatusRequestTimeout, "the body stalled after %d bytes", len(body))
+		return nil, problem.New(http.StatusRequestTimeout, "the body stalled after %d bytes", len(body))
 	case err != nil:
-		return nil, problem(http.StatusBadRequest, "the body broke off: %v", err)
+		return nil, problem.BadRequest("the body broke off: %v", err)
 	case int64(len(body)) > limit:
 		return nil, tooLarge()
 	case bytes.HasPrefix(body, []byte("\x1f\x8b")):
-		return nil, problem(http.StatusBadRequest, "the body is gzipped; send plain JSON, or use tracecluster import")
+		return nil, problem.BadRequest("the body is gzipped; send plain JSON, or use tracecluster import")
 	}
 	return bytes.TrimPrefix(body, []byte("\uFEFF")), nil
 }
@@ -124,7 +102,7 @@ func decodeBody[T any](r *http.Request) (value T, err error) {
 		return value, err
 	}
 	if err := json.Unmarshal(body, &value); err != nil {
-		return value, problem(http.StatusBadRequest, "the body is not what /openapi.yaml describes: %.200v", err)
+		return value, problem.BadRequest("the body is not what /openapi.yaml describes: %.200v", err)
 	}
 	return value, nil
 }
@@ -133,7 +111,7 @@ func decodeBody[T any](r *http.Request) (value T, err error) {
 func limitOf(param *int, fallback, most int) (int, error) {
 	limit := valueOr(param, fallback)
 	if limit < 1 || limit > most {
-		return 0, problem(http.StatusBadRequest, "limit: %d is not between 1 and %d", limit, most)
+		return 0, problem.BadRequest("limit: %d is not between 1 and %d", limit, most)
 	}
 	return limit, nil
 }
@@ -143,7 +121,7 @@ func waitOf(param *int) (time.Duration, error) {
 	const defaultSeconds = 25
 	seconds := valueOr(param, defaultSeconds)
 	if seconds < 0 || seconds > api.MaxWaitSeconds {
-		return 0, problem(http.StatusBadRequest, "wait: %d is not between 0 and %d seconds", seconds, api.MaxWaitSeconds)
+		return 0, problem.BadRequest("wait: %d is not between 0 and %d seconds", seconds, api.MaxWaitSeconds)
 	}
 	return time.Duration(seconds) * time.Second, nil
 }

@@ -11,7 +11,9 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/storage"
@@ -23,11 +25,11 @@ const maxContacts, randomPerTier = 16, 2
 
 var overlayName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
 
-func (s *Server) join(r *http.Request, b *bearer, overlay string) (api.Admission, error) {
+func (s *Server) join(r *http.Request, caller *auth.Caller, overlay string) (api.Admission, error) {
 	ctx, now := r.Context(), s.Now()
 	node, err := decodeBody[api.Application](r)
 	if err == nil {
-		err = checkApplication(node, b, overlay)
+		err = checkApplication(node, caller, overlay)
 	}
 	if err != nil {
 		return api.Admission{}, err
@@ -54,19 +56,19 @@ func (s *Server) join(r *http.Request, b *bearer, overlay string) (api.Admission
 	}, err
 }
 
-func checkApplication(node api.Application, b *bearer, overlay string) error {
+func checkApplication(node api.Application, caller *auth.Caller, overlay string) error {
 	switch addr := node.Addr.Addr(); {
 	case !overlayName.MatchString(overlay):
-		return problem(http.StatusBadRequest, "the overlay's name %.80q is not 1 to 64 letters, digits, dots, hyphens and underscores", overlay)
-	case b.host != "" && node.Host != b.host:
-		return problem(http.StatusForbidden, "this token joins only as the host %q", b.host)
+		return problem.BadRequest("the overlay's name %.80q is not 1 to 64 letters, digits, dots, hyphens and underscores", overlay)
+	case caller.Host != "" && node.Host != caller.Host:
+		return problem.New(http.StatusForbidden, "this token joins only as the host %q", caller.Host)
 	case !isOneHost(measure.Canonical(addr)) || node.Addr.Port() == 0:
-		return problem(http.StatusBadRequest, "addr is not the address and port at which other nodes can reach this one")
+		return problem.BadRequest("addr is not the address and port at which other nodes can reach this one")
 	case len(node.PublicKey) != ed25519.PublicKeySize:
-		return problem(http.StatusBadRequest, "public_key has %d bytes, and an Ed25519 key has %d", len(node.PublicKey), ed25519.PublicKeySize)
+		return problem.BadRequest("public_key has %d bytes, and an Ed25519 key has %d", len(node.PublicKey), ed25519.PublicKeySize)
 	}
 	if err := measure.ValidateHostID(node.Host); err != nil {
-		return problem(http.StatusBadRequest, "host: %v", err)
+		return problem.BadRequest("host: %v", err)
 	}
 	return nil
 }

@@ -2,12 +2,16 @@ package server
 
 import (
 	"context"
+	"errors"
 	"net/http"
+	"regexp"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
 
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/export"
 	"github.com/tracecluster/tracecluster/internal/server/web"
 )
@@ -15,15 +19,18 @@ import (
 // pageWithin is how long a page waits for the database, before it makes do with memory.
 const pageWithin = 20 * time.Second
 
+// pagePath matches where a sign-in may lead, which is never another site.
+var pagePath = regexp.MustCompile(`^/ui/[a-z/-]+(\?[!-~]*)?$`)
+
 var compressed = middleware.Compress(1, "text/html")
 
 // mountPage adds the routes of the operators' page, but for "/", which is the API's.
 func (s *Server) mountPage(router chi.Router) {
 	router.Get("/ui/*", s.servePage)
 	router.Get("/ui/exports/{format}", s.signedIn(s.download))
-	router.Get("/ui/sign-in", s.signInByLink)
+	router.Get("/ui/sign-in", s.signIn)
 	forms := router.With(http.NewCrossOriginProtection().Handler)
-	forms.Post("/ui/sign-in", s.signInByForm)
+	forms.Post("/ui/sign-in", s.signIn)
 	forms.Post("/ui/sign-out", s.signOut)
 }
 
@@ -32,17 +39,56 @@ func (s *Server) servePage(w http.ResponseWriter, r *http.Request) {
 }
 
 // signedIn runs serve for those who may read, and asks anyone else for a token.
-func (s *Server) signedIn(serve func(http.ResponseWriter, *http.Request, *bearer) error) http.HandlerFunc {
+func (s *Server) signedIn(serve func(http.ResponseWriter, *http.Request, *auth.Caller) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		b, err := s.admitVisitor(r)
+		caller, err := s.auth.AdmitVisitor(w, r)
 		if err != nil {
 			s.askForToken(w, r, r.URL.RequestURI(), err)
 			return
 		}
-		if err := serve(w, r, b); err != nil {
+		if err := serve(w, r, caller); err != nil {
 			s.notePageFailure(r, web.Fail(w, s.problemOf(r, err)))
 		}
 	}
+}
+
+// askForToken shows the form, and why the caller was refused.
+func (s *Server) askForToken(w http.ResponseWriter, r *http.Request, next string, refusal error) {
+	form, status := web.SignIn{Next: next}, http.StatusUnauthorized
+	if !errors.Is(refusal, auth.ErrNotSignedIn) {
+		p := s.problemOf(r, refusal)
+		form.Refusal, status = p.Detail, p.Status
+	}
+	if r.URL.Path == "/" {
+		status = http.StatusOK // the first page is for anyone
+	}
+	if status == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	s.notePageFailure(r, form.Serve(w, status))
+}
+
+// signIn takes a token from a link or from the form.
+func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
+	field := r.URL.Query().Get
+	if r.Method == http.MethodPost {
+		r.Body, field = http.MaxBytesReader(w, r.Body, maxRequestBytes), r.PostFormValue
+	}
+	next := field("next")
+	if !pagePath.MatchString(next) {
+		next = "/"
+	}
+	if err := s.auth.SignIn(w, r, field("token")); err != nil {
+		s.askForToken(w, r, next, err)
+		return
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	http.Redirect(w, r, next, http.StatusSeeOther)
+}
+
+func (s *Server) signOut(w http.ResponseWriter, r *http.Request) {
+	s.auth.SignOut(w, r)
+	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
 func (s *Server) notePageFailure(r *http.Request, err error) {
@@ -51,14 +97,14 @@ func (s *Server) notePageFailure(r *http.Request, err error) {
 	}
 }
 
-func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, b *bearer) error {
+func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, caller *auth.Caller) error {
 	v := s.view.Load()
 	shown := web.Fleet{
 		Tree: v.Tree, Lookup: v.lookup, Estimates: v.estimates, Version: v.Number, CreatedAt: v.CreatedAt,
-		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.originOf(r),
+		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.TrustedProxies.Origin(r),
 	}
 	if !v.down {
-		shown.Records = pageRecords{s, r, reading{v, b, shown.Settled}}
+		shown.Records = pageRecords{s, r, reading{v, caller, shown.Settled}}
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), pageWithin)
 	defer cancel()
@@ -66,10 +112,10 @@ func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, b *bearer) err
 }
 
 // download is the API's export for a browser, which has no token to send there.
-func (s *Server) download(w http.ResponseWriter, r *http.Request, _ *bearer) error {
+func (s *Server) download(w http.ResponseWriter, r *http.Request, _ *auth.Caller) error {
 	format, err := export.Lookup(chi.URLParam(r, "format"))
 	if err != nil {
-		return problem(http.StatusNotFound, "%v", err)
+		return problem.NotFound("%v", err)
 	}
 	err = call{Server: s, w: w, r: r}.exporting(format.MediaType, func(model *export.Model) error {
 		w.Header().Set("Content-Disposition", "attachment; filename="+web.FileName(format))

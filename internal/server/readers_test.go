@@ -81,20 +81,26 @@ func TestAHostLearnsItsTiersItsFellowsAndItsDistances(t *testing.T) {
 	}
 }
 
-func TestTheShortcutAnswersAsTheRouteDoes(t *testing.T) {
+func TestAPlacementIsTheAPIsTypeWithOrWithoutTheRouter(t *testing.T) {
 	t.Parallel()
 	s := startWithTwoTowns(t, tempFile(t))
-	quick := s.call("GET", "/v1/hosts/east0/cluster", adminToken, nil)
-	routed := s.call("GET", "/v1/hosts/east0/cluster", adminToken, nil, "If-None-Match", `"other"`)
-	var members [2]map[string]json.RawMessage
-	for i, got := range []reply{quick, routed} {
-		check(t, json.Unmarshal([]byte(got.body), &members[i]))
+	direct := s.call("GET", "/v1/hosts/east0/cluster", adminToken, nil)
+	routed := s.call("GET", "/v1/hosts/east0/cluster", adminToken, strings.NewReader("a body takes it through the router"))
+	var placement api.Placement
+	check(t, json.Unmarshal([]byte(direct.body), &placement))
+	generated, err := json.Marshal(placement)
+	check(t, err)
+	var members [3]map[string]json.RawMessage
+	for i, body := range []string{direct.body, routed.body, string(generated)} {
+		check(t, json.Unmarshal([]byte(body), &members[i]))
 		members[i]["age_s"] = members[i]["age_s"][:0] // a second may have passed
+	}
+	for _, got := range []reply{direct, routed} {
 		got.header.Del("Date")
 		got.header.Del("Content-Length")
 	}
-	if quick.body == routed.body || !reflect.DeepEqual(members[0], members[1]) || !reflect.DeepEqual(quick.header, routed.header) {
-		t.Errorf("they should differ in order alone:\n%v\n%v", quick, routed)
+	if !reflect.DeepEqual(members[0], members[1]) || !reflect.DeepEqual(members[0], members[2]) || !reflect.DeepEqual(direct.header, routed.header) {
+		t.Errorf("they should be the same:\n%v\n%v\n%s", direct, routed, generated)
 	}
 }
 

@@ -18,7 +18,7 @@ type replica struct {
 
 func (r *replica) Load(ctx context.Context, status scheduler.Status) error {
 	if status.TokenEdits != r.tokenEdits {
-		if err := r.keyring.reload(ctx); err != nil {
+		if err := r.auth.Reload(ctx); err != nil {
 			return err
 		}
 		r.tokenEdits = status.TokenEdits

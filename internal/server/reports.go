@@ -4,14 +4,14 @@ import (
 	"context"
 	"errors"
 	"math"
-	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/storage"
 )
 
-var errNoVersion = problem(http.StatusNotFound, "there are no clusters yet; start agents with probe-agent run, or load files with tracecluster import")
+var errNoVersion = problem.NotFound("there are no clusters yet; start agents with probe-agent run, or load files with tracecluster import")
 
 // latestReport prefers an older version's measured figures to the current one's unknowns.
 func (s *Server) latestReport(ctx context.Context) (api.Report, error) {

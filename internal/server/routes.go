@@ -8,6 +8,8 @@ import (
 	"github.com/go-chi/chi/v5/middleware"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
 
 // Handler returns the routes.
@@ -15,7 +17,7 @@ func (s *Server) Handler() http.Handler {
 	router := chi.NewRouter()
 	router.Use(s.hurryBodies, s.metrics.countRequests, middleware.SetHeader("X-Content-Type-Options", "nosniff"), middleware.GetHead)
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
-		s.fail(w, r, problem(http.StatusNotFound, "there is no route %.200q; /openapi.yaml lists them", r.URL.EscapedPath()))
+		s.fail(w, r, problem.NotFound("there is no route %.200q; /openapi.yaml lists them", r.URL.EscapedPath()))
 	})
 	router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
 		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
@@ -23,13 +25,13 @@ func (s *Server) Handler() http.Handler {
 				w.Header().Add("Allow", method)
 			}
 		}
-		s.fail(w, r, problem(http.StatusMethodNotAllowed, "this route takes %s, not %s", strings.Join(w.Header().Values("Allow"), " or "), r.Method))
+		s.fail(w, r, problem.New(http.StatusMethodNotAllowed, "this route takes %s, not %s", strings.Join(w.Header().Values("Allow"), " or "), r.Method))
 	})
 	s.mountPage(router)
-	return s.shortcut(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{
+	return s.routePlacements(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{
 		BaseRouter: router,
 		ErrorHandlerFunc: func(w http.ResponseWriter, r *http.Request, err error) {
-			s.fail(w, r, problem(http.StatusBadRequest, "%v", err))
+			s.fail(w, r, problem.BadRequest("%v", err))
 		},
 	}))
 }
@@ -42,119 +44,121 @@ func (s routes) allow(roles []api.Role, w http.ResponseWriter, r *http.Request) 
 }
 
 func (s routes) UploadMeasurements(w http.ResponseWriter, r *http.Request) {
-	answer(s.allow(uploaders, w, r), func(b *bearer) (api.Receipt, error) { return s.upload(r, b) })
+	answer(s.allow(auth.Uploaders, w, r), func(caller *auth.Caller) (api.Receipt, error) { return s.upload(r, caller) })
 }
 
 func (s routes) EnrolAgent(w http.ResponseWriter, r *http.Request) {
-	answer(s.allow(enrollers, w, r), func(b *bearer) (api.Credentials, error) { return s.enrol(r, b) })
+	answer(s.allow(auth.Enrollers, w, r), func(caller *auth.Caller) (api.Credentials, error) { return s.enrol(r, caller) })
 }
 
 func (s routes) PollProbes(w http.ResponseWriter, r *http.Request, params api.PollProbesParams) {
-	answer(s.allow(agents, w, r), func(b *bearer) (api.Assignment, error) { return s.poll(r, b.host, params) })
+	answer(s.allow(auth.Agents, w, r), func(caller *auth.Caller) (api.Assignment, error) { return s.poll(r, caller.Host, params) })
 }
 
 func (s routes) ListClusters(w http.ResponseWriter, r *http.Request, params api.ListClustersParams) {
-	read(s.allow(readers, w, r), byVersionAndWork, func(from reading) (api.Clustering, error) {
+	read(s.allow(auth.Readers, w, r), byVersionAndWork, func(from reading) (api.Clustering, error) {
 		return from.clustering(valueOr(params.Members, true)), nil
 	})
 }
 
 func (s routes) GetCluster(w http.ResponseWriter, r *http.Request, id string) {
-	read(s.allow(readers, w, r), byVersion, func(from reading) (api.ClusterDetail, error) { return from.clusterDetail(id) })
+	read(s.allow(auth.Readers, w, r), byVersion, func(from reading) (api.ClusterDetail, error) { return from.clusterDetail(id) })
 }
 
 func (s routes) ListMembers(w http.ResponseWriter, r *http.Request, id string, params api.ListMembersParams) {
-	read(s.allow(readers, w, r), byVersion, func(from reading) (api.Members, error) { return from.memberPage(id, params) })
+	read(s.allow(auth.Readers, w, r), byVersion, func(from reading) (api.Members, error) { return from.memberPage(id, params) })
 }
 
 func (s routes) SampleMembers(w http.ResponseWriter, r *http.Request, id string, params api.SampleMembersParams) {
-	read(s.allow(readers, w, r), nil, func(from reading) (api.Members, error) { return from.memberSample(id, params) })
+	read(s.allow(auth.Readers, w, r), nil, func(from reading) (api.Members, error) { return from.memberSample(id, params) })
 }
 
-func (s routes) GetHostCluster(w http.ResponseWriter, r *http.Request, id string) {
-	read(s.allow(readersAndAgents, w, r), byVersionAndWork, func(from reading) (api.Placement, error) {
+func (s routes) GetHostCluster(w http.ResponseWriter, r *http.Request, id string) { s.lookUp(w, r, id) }
+
+func (s routes) lookUp(w http.ResponseWriter, r *http.Request, id string) (status int) {
+	return read(s.allow(auth.ReadersAndAgents, w, r), byVersionAndWork, func(from reading) (encodedJSON, error) {
 		return s.placement(r.Context(), from, id)
 	})
 }
 
 func (s routes) ListChanges(w http.ResponseWriter, r *http.Request, params api.ListChangesParams) {
-	answer(s.allow(readersAndAgents, w, r), func(b *bearer) (api.Changes, error) { return s.awaitChanges(r.Context(), b, params) })
+	answer(s.allow(auth.ReadersAndAgents, w, r), func(caller *auth.Caller) (api.Changes, error) { return s.awaitChanges(r.Context(), caller, params) })
 }
 
 func (s routes) ListNearest(w http.ResponseWriter, r *http.Request, id string, params api.ListNearestParams) {
-	read(s.allow(readersAndAgents, w, r), byEstimates, func(from reading) (api.Nearest, error) { return from.nearest(id, params) })
+	read(s.allow(auth.ReadersAndAgents, w, r), byEstimates, func(from reading) (api.Nearest, error) { return from.nearest(id, params) })
 }
 
 func (s routes) GetCoordinates(w http.ResponseWriter, r *http.Request, id string) {
-	read(s.allow(readersAndAgents, w, r), byEstimates, func(from reading) (api.Coordinates, error) { return from.coordinates(id) })
+	read(s.allow(auth.ReadersAndAgents, w, r), byEstimates, func(from reading) (api.Coordinates, error) { return from.coordinates(id) })
 }
 
 func (s routes) GetRTT(w http.ResponseWriter, r *http.Request, params api.GetRTTParams) {
-	read(s.allow(readers, w, r), byEstimates, func(from reading) (api.Distance, error) { return from.distance(params.From, params.To) })
+	read(s.allow(auth.Readers, w, r), byEstimates, func(from reading) (api.Distance, error) { return from.distance(params.From, params.To) })
 }
 
 func (s routes) GetStatus(w http.ResponseWriter, r *http.Request) {
-	read(s.allow(readers, w, r), nil, func(from reading) (api.Status, error) { return s.status(r.Context(), from) })
+	read(s.allow(auth.Readers, w, r), nil, func(from reading) (api.Status, error) { return s.status(r.Context(), from) })
 }
 
 func (s routes) ListHosts(w http.ResponseWriter, r *http.Request, params api.ListHostsParams) {
-	read(s.allow(readers, w, r), nil, func(from reading) (api.HostPage, error) { return s.hostPage(r.Context(), from, params) })
+	read(s.allow(auth.Readers, w, r), nil, func(from reading) (api.HostPage, error) { return s.hostPage(r.Context(), from, params) })
 }
 
 func (s routes) GetHost(w http.ResponseWriter, r *http.Request, id string) {
-	read(s.allow(readersAndAgents, w, r), nil, func(from reading) (api.HostDetail, error) { return s.hostDetail(r.Context(), from, id) })
+	read(s.allow(auth.ReadersAndAgents, w, r), nil, func(from reading) (api.HostDetail, error) { return s.hostDetail(r.Context(), from, id) })
 }
 
 func (s routes) DeleteHost(w http.ResponseWriter, r *http.Request, id string) {
-	s.allow(admins, w, r).acknowledge(http.StatusNoContent, func() error { return s.deleteHost(r.Context(), id) })
+	s.allow(auth.Admins, w, r).acknowledge(http.StatusNoContent, func() error { return s.deleteHost(r.Context(), id) })
 }
 
 func (s routes) ListTokens(w http.ResponseWriter, r *http.Request, params api.ListTokensParams) {
-	answer(s.allow(admins, w, r), func(*bearer) (api.TokenList, error) { return s.listTokens(r.Context(), params) })
+	answer(s.allow(auth.Admins, w, r), func(*auth.Caller) (api.TokenList, error) { return s.listTokens(r.Context(), params) })
 }
 
 func (s routes) CreateToken(w http.ResponseWriter, r *http.Request) {
-	answer(s.allow(admins, w, r), func(*bearer) (api.NewToken, error) { return s.createToken(r) })
+	answer(s.allow(auth.Admins, w, r), func(*auth.Caller) (api.NewToken, error) { return s.createToken(r) })
 }
 
 func (s routes) RevokeToken(w http.ResponseWriter, r *http.Request, id int64) {
-	s.allow(admins, w, r).acknowledge(http.StatusNoContent, func() error { return s.revokeToken(r.Context(), id) })
+	s.allow(auth.Admins, w, r).acknowledge(http.StatusNoContent, func() error { return s.revokeToken(r.Context(), id) })
 }
 
 func (s routes) JoinOverlay(w http.ResponseWriter, r *http.Request, overlay string) {
-	answer(s.allow(joiners, w, r), func(b *bearer) (api.Admission, error) { return s.join(r, b, overlay) })
+	answer(s.allow(auth.Joiners, w, r), func(caller *auth.Caller) (api.Admission, error) { return s.join(r, caller, overlay) })
 }
 
 func (s routes) GetLatestReport(w http.ResponseWriter, r *http.Request) {
-	answer(s.allow(readers, w, r), func(*bearer) (api.Report, error) { return s.latestReport(r.Context()) })
+	answer(s.allow(auth.Readers, w, r), func(*auth.Caller) (api.Report, error) { return s.latestReport(r.Context()) })
 }
 
 func (s routes) ListReports(w http.ResponseWriter, r *http.Request, params api.ListReportsParams) {
-	answer(s.allow(readers, w, r), func(*bearer) (api.ReportList, error) { return s.listReports(r.Context(), params) })
+	answer(s.allow(auth.Readers, w, r), func(*auth.Caller) (api.ReportList, error) { return s.listReports(r.Context(), params) })
 }
 
 func (s routes) RequestReport(w http.ResponseWriter, r *http.Request) {
-	s.allow(admins, w, r).acknowledge(http.StatusAccepted, func() error { return s.requestReport(r.Context()) })
+	s.allow(auth.Admins, w, r).acknowledge(http.StatusAccepted, func() error { return s.requestReport(r.Context()) })
 }
 
 func (s routes) GetExport(w http.ResponseWriter, r *http.Request, format string, params api.GetExportParams) {
-	s.allow(readers, w, r).export(format, params)
+	s.allow(auth.Readers, w, r).export(format, params)
 }
 
 func (s routes) GetALTODirectory(w http.ResponseWriter, r *http.Request) {
-	s.allow(readers, w, r).altoDirectory()
+	s.allow(auth.Readers, w, r).altoDirectory()
 }
 
 func (s routes) GetALTONetworkMap(w http.ResponseWriter, r *http.Request) {
-	s.allow(readers, w, r).export("alto-network-map", api.GetExportParams{})
+	s.allow(auth.Readers, w, r).export("alto-network-map", api.GetExportParams{})
 }
 
 func (s routes) GetALTOCostMap(w http.ResponseWriter, r *http.Request) {
-	s.allow(readers, w, r).export("alto-cost-map", api.GetExportParams{})
+	s.allow(auth.Readers, w, r).export("alto-cost-map", api.GetExportParams{})
 }
 
 func (s routes) LookUpALTOEndpoints(w http.ResponseWriter, r *http.Request) {
-	s.allow(readers, w, r).altoEndpoints()
+	s.allow(auth.Readers, w, r).altoEndpoints()
 }
 
 func (s routes) GetMetrics(w http.ResponseWriter, r *http.Request) { s.metrics.handler.ServeHTTP(w, r) }

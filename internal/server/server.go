@@ -22,6 +22,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
 )
 
@@ -35,7 +36,7 @@ type Config struct {
 	// FleetNetworks vouch for any address in them that an agent claims.
 	FleetNetworks []netip.Prefix
 	// TrustedProxies may say in X-Forwarded-For where a call comes from.
-	TrustedProxies []netip.Prefix
+	TrustedProxies auth.Proxies
 	// TLS is nil for plain HTTP.
 	TLS *tls.Config
 	Log *slog.Logger
@@ -54,7 +55,7 @@ func (c Config) Validate() error {
 type Server struct {
 	Config
 	scheduler *scheduler.Scheduler
-	keyring   *keyring
+	auth      *auth.Authenticator
 	metrics   *metrics
 
 	authority lazy[*authority.Authority]
@@ -73,8 +74,10 @@ func New(ctx context.Context, config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		Config: config, keyring: newKeyring(config), uploading: semaphore.NewWeighted(uploadMemory),
-		stopping: make(chan struct{}),
+		Config: config, uploading: semaphore.NewWeighted(uploadMemory), stopping: make(chan struct{}),
+		auth: auth.New(auth.Config{
+			Store: config.Store, Token: config.Token, AgentRate: config.Limits.AgentRate, Rate: config.Limits.Rate, Proxies: config.TrustedProxies,
+		}),
 	}
 	s.metrics = newMetrics(s)
 	first, err := s.loadSnapshot(ctx, &snapshot{})
@@ -82,7 +85,7 @@ func New(ctx context.Context, config Config) (*Server, error) {
 		return nil, err
 	}
 	s.view.Store(&view{snapshot: first, outdated: make(chan struct{})})
-	if err := s.keyring.reload(ctx); err != nil {
+	if err := s.auth.Reload(ctx); err != nil {
 		return nil, err
 	}
 	s.scheduler, err = scheduler.New(ctx, scheduler.Config{Settings: s.Settings, Store: s.Store, Replica: &replica{Server: s}, Log: s.Log, Now: s.Now})

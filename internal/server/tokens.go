@@ -2,15 +2,13 @@ package server
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
-
-// NewToken returns a token that cannot be guessed.
-func NewToken() string { return "tc_" + rand.Text() }
 
 // SettleAdminToken sees to it that an administrator has a token. A configured
 // one ends any that the server made at a start. With neither that nor a stored
@@ -18,10 +16,10 @@ func NewToken() string { return "tc_" + rand.Text() }
 func (s *Server) SettleAdminToken(ctx context.Context) (made string, err error) {
 	if s.Token != "" {
 		revoked, err := s.Store.RevokeInitialToken(ctx, s.Token)
-		s.keyring.forget(revoked)
+		s.auth.Forget(revoked)
 		return "", err
 	}
-	token := NewToken()
+	token := auth.NewToken()
 	added, err := s.Store.AddInitialToken(ctx, token, s.Now())
 	if err != nil || !added {
 		return "", err
@@ -34,18 +32,18 @@ func (s *Server) createToken(r *http.Request) (api.NewToken, error) {
 	switch {
 	case err != nil:
 	case !wanted.Role.Valid() || wanted.Role == api.RoleAgent:
-		err = problem(http.StatusBadRequest, "role: %.40q is not admin, enrolment, reader or node; an agent gets its token by enrolling", wanted.Role)
+		err = problem.BadRequest("role: %.40q is not admin, enrolment, reader or node; an agent gets its token by enrolling", wanted.Role)
 	case wanted.Name == "":
-		err = problem(http.StatusBadRequest, "name is missing; say what the token is for")
+		err = problem.BadRequest("name is missing; say what the token is for")
 	case wanted.Host != "" && wanted.Role != api.RoleNode:
-		err = problem(http.StatusBadRequest, "host: only a node's token can be bound to a host")
+		err = problem.BadRequest("host: only a node's token can be bound to a host")
 	default:
 		err = errors.Join(optionalText("name", wanted.Name), optionalText("host", wanted.Host))
 	}
 	if err != nil {
 		return api.NewToken{}, err
 	}
-	secret := NewToken()
+	secret := auth.NewToken()
 	token, err := s.Store.AddToken(r.Context(), wanted, secret, s.Now())
 	if err != nil {
 		return api.NewToken{}, err
@@ -56,7 +54,7 @@ func (s *Server) createToken(r *http.Request) (api.NewToken, error) {
 
 func (s *Server) listTokens(ctx context.Context, params api.ListTokensParams) (api.TokenList, error) {
 	if params.Role != nil && !params.Role.Valid() {
-		return api.TokenList{}, problem(http.StatusBadRequest, "role: %.40q is not admin, enrolment, reader, node or agent", *params.Role)
+		return api.TokenList{}, problem.BadRequest("role: %.40q is not admin, enrolment, reader, node or agent", *params.Role)
 	}
 	tokens, err := s.Store.Tokens(ctx)
 	list := api.TokenList{Tokens: []api.Token{}}
@@ -74,9 +72,9 @@ func (s *Server) revokeToken(ctx context.Context, id int64) error {
 		return err
 	}
 	if len(revoked) == 0 {
-		return problem(http.StatusNotFound, "there is no token %d; /v1/tokens lists them", id)
+		return problem.NotFound("there is no token %d; /v1/tokens lists them", id)
 	}
-	s.keyring.forget(revoked)
+	s.auth.Forget(revoked)
 	s.Log.Info("a token was revoked", "id", id)
 	return nil
 }

@@ -13,10 +13,12 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-func (s *Server) upload(r *http.Request, b *bearer) (api.Receipt, error) {
+func (s *Server) upload(r *http.Request, caller *auth.Caller) (api.Receipt, error) {
 	body, err := readBody(r, api.MaxUploadBytes)
 	if err != nil {
 		return api.Receipt{}, err
@@ -37,7 +39,7 @@ func (s *Server) upload(r *http.Request, b *bearer) (api.Receipt, error) {
 	if err != nil {
 		return api.Receipt{}, err
 	}
-	added, changed, err := s.store(ctx, b, measurements)
+	added, changed, err := s.store(ctx, caller, measurements)
 	if err != nil {
 		return api.Receipt{}, err
 	}
@@ -49,22 +51,22 @@ func (s *Server) upload(r *http.Request, b *bearer) (api.Receipt, error) {
 }
 
 // store also reports whether there is a change that the clustering must take in.
-func (s *Server) store(ctx context.Context, b *bearer, measurements []measure.Measurement) (added int, changed bool, err error) {
-	if b.role != api.RoleAgent {
+func (s *Server) store(ctx context.Context, caller *auth.Caller, measurements []measure.Measurement) (added int, changed bool, err error) {
+	if caller.Role != api.RoleAgent {
 		added, err = s.Store.Add(ctx, measurements, s.Now())
 		return added, added > 0, err
 	}
-	if err := checkSource(measurements, b.host); err != nil {
+	if err := checkSource(measurements, caller.Host); err != nil {
 		return 0, false, err
 	}
-	added, changed, err = s.Store.Answer(ctx, b.host, measurements, s.Now())
+	added, changed, err = s.Store.Answer(ctx, caller.Host, measurements, s.Now())
 	return added, changed, unlessForgotten(err)
 }
 
 func checkSource(measurements []measure.Measurement, host string) error {
 	for i, m := range measurements {
 		if source := m.From().Source; source != host {
-			p := problem(http.StatusForbidden, "record %d: the source is %q, but this token writes only as %q", i+1, source, host)
+			p := problem.New(http.StatusForbidden, "record %d: the source is %q, but this token writes only as %q", i+1, source, host)
 			p.Record = i + 1
 			return p
 		}
@@ -78,7 +80,7 @@ const jsonSpace = " \t\r\n"
 func parseUpload(body []byte) ([]measure.Measurement, error) {
 	text := bytes.TrimLeft(body, jsonSpace)
 	if len(text) == 0 {
-		return nil, problem(http.StatusBadRequest, "the body is empty; send a JSON array, JSON lines or one measurement")
+		return nil, problem.BadRequest("the body is empty; send a JSON array, JSON lines or one measurement")
 	}
 	isArray := text[0] == '['
 	// Most uploads have a good record on each line, and need not be read twice.
@@ -108,7 +110,7 @@ func parseValues(body []byte, isArray bool) ([]measure.Measurement, error) {
 	}
 	records, broken := splitRecords(in)
 	if len(records) > api.MaxUploadRecords {
-		return nil, problem(http.StatusRequestEntityTooLarge,
+		return nil, problem.New(http.StatusRequestEntityTooLarge,
 			"the body has more than the limit of %d records; send them in parts", api.MaxUploadRecords)
 	}
 	measurements, errs := parseAll(records)
@@ -116,7 +118,7 @@ func parseValues(body []byte, isArray bool) ([]measure.Measurement, error) {
 		errs[len(errs)-1] = broken
 	}
 	if i := slices.IndexFunc(errs, func(err error) bool { return err != nil }); i >= 0 {
-		p := problem(http.StatusBadRequest, "record %d, line %d: %.500v; nothing was stored", i+1, lineAt(body, records[i].offset), errs[i])
+		p := problem.BadRequest("record %d, line %d: %.500v; nothing was stored", i+1, lineAt(body, records[i].offset), errs[i])
 		p.Record = i + 1
 		return nil, p
 	}
@@ -124,9 +126,9 @@ func parseValues(body []byte, isArray bool) ([]measure.Measurement, error) {
 	rest := bytes.Trim(body[in.InputOffset():], jsonSpace)
 	switch {
 	case isArray && len(rest) == 0:
-		return nil, problem(http.StatusBadRequest, "the array has no closing bracket; nothing was stored")
+		return nil, problem.BadRequest("the array has no closing bracket; nothing was stored")
 	case isArray && string(rest) != "]", !isArray && len(rest) > 0:
-		return nil, problem(http.StatusBadRequest, "line %d: the records end in the stray text %.20q; nothing was stored",
+		return nil, problem.BadRequest("line %d: the records end in the stray text %.20q; nothing was stored",
 			lineAt(body, in.InputOffset()), rest)
 	}
 	return measurements, nil

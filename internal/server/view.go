@@ -11,6 +11,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
@@ -102,7 +103,7 @@ func (s *Server) viewFor(r *http.Request) (*view, error) {
 	}
 	oldest, err := strconv.ParseInt(header, 10, 64)
 	if err != nil {
-		return nil, problem(http.StatusBadRequest, "%s: %.40q is not a version's number", api.VersionHeader, header)
+		return nil, problem.BadRequest("%s: %.40q is not a version's number", api.VersionHeader, header)
 	}
 	return s.viewSince(r.Context(), oldest)
 }
@@ -126,7 +127,7 @@ func (s *Server) viewSince(ctx context.Context, oldest int64) (*view, error) {
 		}
 	}
 	if v.Number < oldest && (v.down || ctx.Err() != nil) {
-		return nil, problem(http.StatusServiceUnavailable, "this replica has version %d, and cannot get version %d from the database; try again", v.Number, oldest)
+		return nil, problem.New(http.StatusServiceUnavailable, "this replica has version %d, and cannot get version %d from the database; try again", v.Number, oldest)
 	}
 	return v, nil
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -63,7 +64,7 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 		log:        slog.New(slog.NewTextHandler(config.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
 	if d.Token == "" {
-		d.Token = server.NewToken()
+		d.Token = auth.NewToken()
 		d.shownToken = d.Token
 	}
 	seed := config.Options.Seed

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
@@ -79,7 +80,7 @@ func (p clusterPage) Title() string { return "Cluster " + p.ID }
 func (v *visit) cluster(ctx context.Context) (content, error) {
 	node := v.Lookup.Cluster(v.query.Get("id"))
 	if node == nil {
-		return nil, notFound("version %d has no cluster %.100q; it may have been merged or split since", v.Version, v.query.Get("id"))
+		return nil, problem.NotFound("version %d has no cluster %.100q; it may have been merged or split since", v.Version, v.query.Get("id"))
 	}
 	p := clusterPage{
 		Fleet: v.Fleet, Report: v.latestReport(ctx), Chart: newChart(node, v.Estimates),

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -47,9 +48,9 @@ func (v *visit) host(ctx context.Context) (content, error) {
 	case v.Lookup.Has(id) && detail == nil:
 		detail = &api.HostDetail{Host: api.Host{ID: id}, Reason: v.Reason(id)}
 	case refusal != nil:
-		return nil, notFound("the host %.300q is unknown", id)
+		return nil, problem.NotFound("the host %.300q is unknown", id)
 	case detail == nil:
-		return nil, notFound("the host %.300q is not in version %d, and the database does not answer", id, v.Version)
+		return nil, problem.NotFound("the host %.300q is not in version %d, and the database does not answer", id, v.Version)
 	}
 	p := hostPage{
 		Fleet: v.Fleet, Host: detail.Host, Detailed: detail.Host.State != "", Troubles: v.troublesOf(detail.Host),

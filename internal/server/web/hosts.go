@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
@@ -60,7 +61,7 @@ func (f Fleet) Reason(host string) string {
 func (v *visit) hosts(ctx context.Context) (content, error) {
 	q := HostQuery{Text: strings.TrimSpace(v.query.Get("q")), After: v.query.Get("after"), Condition: Condition(v.query.Get("only")), Limit: rowsPerPage + 1}
 	if q.Condition != "" && !slices.ContainsFunc(conditions, func(c condition) bool { return c.Condition == q.Condition }) {
-		return nil, notFound("there is no list of %.40q hosts", q.Condition)
+		return nil, problem.NotFound("there is no list of %.40q hosts", q.Condition)
 	}
 	found, refusal := v.findHosts(ctx, q)
 	if refusal != nil {

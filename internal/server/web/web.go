@@ -9,13 +9,13 @@ package web
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
@@ -83,7 +83,7 @@ var views = map[string]view{
 func Serve(w http.ResponseWriter, r *http.Request, fleet Fleet) error {
 	view, found := views[r.URL.Path]
 	if !found {
-		return Fail(w, notFound("there is no page at %.200q", r.URL.Path))
+		return Fail(w, problem.NotFound("there is no page at %.200q", r.URL.Path))
 	}
 	v := &visit{Fleet: fleet, query: r.URL.Query()}
 	c, err := view.draw(v, r.Context())
@@ -111,10 +111,6 @@ func recall[T any](v *visit, ask func(Records) (T, error)) (*T, *api.Problem) {
 	}
 	v.Records = nil
 	return nil, nil
-}
-
-func notFound(format string, args ...any) *api.Problem {
-	return &api.Problem{Status: http.StatusNotFound, Title: http.StatusText(http.StatusNotFound), Detail: fmt.Sprintf(format, args...)}
 }
 
 type failure struct{ Problem *api.Problem }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -42,7 +43,7 @@ func (r *records) Hosts(context.Context, HostQuery) ([]api.Host, error) { return
 
 func (r *records) LatestReport(context.Context) (api.Report, error) {
 	if len(r.reports) == 0 {
-		return api.Report{}, notFound("no report")
+		return api.Report{}, problem.NotFound("no report")
 	}
 	return r.reports[0], r.call()
 }
