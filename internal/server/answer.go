@@ -150,8 +150,8 @@ type encodedJSON []byte
 
 func writeJSON[T any](w http.ResponseWriter, value T) {
 	w.Header()["Content-Type"] = jsonType
-	if text, ok := any(&value).(*encodedJSON); ok {
-		_, _ = w.Write(*text) // the caller has gone
+	if text, ok := any(value).(encodedJSON); ok {
+		_, _ = w.Write(text) // the caller has gone
 	} else {
 		_ = json.NewEncoder(w).Encode(value) // likewise
 	}

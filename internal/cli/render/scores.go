@@ -1,10 +1,15 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"math"
+	"slices"
 	"strconv"
 
+	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/chart"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
 )
@@ -43,6 +48,42 @@ func Scores(w io.Writer, format cli.Format, scores []evaluate.Score) error {
 		return plot(w, scores)
 	}
 	return cli.WriteRows(w, format, scoreColumns, scores)
+}
+
+// plot draws fcr and intra against the number of clusters, on a log scale.
+func plot(w io.Writer, scores []score) error {
+	p := chart.Plot{
+		Title:  "False clustering rate and intra-cluster RTT against the number of clusters. Lower is better.",
+		XLabel: "Clusters", SideBySide: true,
+		Panels: []chart.Panel{
+			{Title: "False clustering rate", Lines: linesOf(scores, func(s score) float64 { return s.FCR })},
+			{Title: "Mean RTT to a fellow member (ms)", Lines: linesOf(scores, func(s score) float64 { return s.IntraMS })},
+		},
+	}
+	fewest, most := math.Inf(1), 0.0
+	for _, s := range scores {
+		asked := float64(s.Asked)
+		fewest, most, p.XTicks = min(fewest, cmp.Or(s.Clusters, fewest), asked), max(most, s.Clusters, asked), append(p.XTicks, asked)
+	}
+	room := math.Exp(0.15) // at both ends
+	p.X = chart.Scale{From: fewest / room, To: most * room, Log: true}
+	return p.WriteSVG(w)
+}
+
+// linesOf dashes the algorithms that are for evaluation only.
+func linesOf(scores []score, value func(score) float64) (lines []chart.Line) {
+	for i, algorithm := range evaluate.Algorithms() {
+		line := chart.Line{Name: string(algorithm), Colour: i, Dashed: !slices.Contains(clustering.Algorithms(), algorithm)}
+		for _, s := range scores {
+			if s.Algorithm == algorithm && s.Alone < 1 {
+				line.Points = append(line.Points, chart.Point{X: s.Clusters, Y: value(s)})
+			}
+		}
+		if len(line.Points) > 0 {
+			lines = append(lines, line)
+		}
+	}
+	return lines
 }
 
 // Quality sums up one score in a line.

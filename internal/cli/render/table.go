@@ -1,16 +1,14 @@
 package render
 
 import (
-	_ "embed"
 	"encoding/json"
 	"fmt"
-	"html/template"
 	"io"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/tracecluster/tracecluster/internal/chart"
 	"github.com/tracecluster/tracecluster/internal/cli"
 )
 
@@ -83,80 +81,32 @@ func (t Table) objects(columns []cli.Column[Row]) []json.RawMessage {
 	return objects
 }
 
-//go:embed table.svg.tmpl
-var tableSource string
-
-var tableTemplate = template.Must(template.New("table").Parse(tableSource))
-
-// plot stacks a panel for each figure, with the legend beside the first.
+// plot stacks a panel for each figure. X is on a log scale if it is positive and
+// spans more than a factor of ten.
 func (t Table) plot(w io.Writer) error {
-	const rowHeight = panelHeight + 100
-	type placed struct {
-		panel
-		Top int
+	p := chart.Plot{XLabel: t.X, X: chart.Scale{From: math.Inf(1), To: math.Inf(-1), Margin: 0.05}}
+	for _, row := range t.Rows {
+		p.XTicks, p.X.From, p.X.To = append(p.XTicks, row.X), min(p.X.From, row.X), max(p.X.To, row.X)
 	}
-	var figure struct {
-		X      string
-		Height int
-		Panels []placed
-		Legend []series
+	p.X.Log = p.X.From > 0 && p.X.To > 10*p.X.From
+	for i, figure := range t.Figures {
+		p.Title += figure.Name + ", "
+		p.Panels = append(p.Panels, chart.Panel{Title: figure.Name, Lines: t.lines(i)})
 	}
-	for i := range t.Figures {
-		figure.Panels = append(figure.Panels, placed{t.panel(i), 45 + i*rowHeight})
-		figure.Legend = figure.Panels[0].Series
-	}
-	figure.X, figure.Height = t.X, max(len(t.Figures)*rowHeight, 80+24*len(figure.Legend))
-	return tableTemplate.Execute(w, figure)
+	p.Title += "against " + t.X
+	return p.WriteSVG(w)
 }
 
-func (t Table) panel(figure int) panel {
-	var xs []float64
-	lowest, highest := 0.0, 0.0
-	for _, row := range t.Rows {
-		if xs = append(xs, row.X); finite(row.Figures[figure]) {
-			lowest, highest = min(lowest, row.Figures[figure]), max(highest, row.Figures[figure])
-		}
-	}
-	slices.Sort(xs)
-	xs = slices.Compact(xs)
-	x := xScale(xs)
-	step := roundStep((highest - lowest) / 5)
-	first, last := math.Floor(lowest/step), max(1, math.Ceil(highest/step))
-	y := func(v float64) string { return decimal(panelHeight*(last-v/step)/(last-first), 1) }
-
-	p := panel{Title: t.Figures[figure].Name}
-	for _, value := range xs {
-		p.XTicks = append(p.XTicks, tick{x(value), decimal(value, -1)})
-	}
-	for i := first; i <= last; i++ {
-		p.YTicks = append(p.YTicks, tick{y(i * step), strconv.FormatFloat(i*step, 'g', 6, 64)})
-	}
+func (t Table) lines(figure int) (lines []chart.Line) {
 	for _, row := range t.Rows {
 		name := strings.Join(row.Labels, " ")
-		i := slices.IndexFunc(p.Series, func(s series) bool { return s.Name == name })
+		i := slices.IndexFunc(lines, func(l chart.Line) bool { return l.Name == name })
 		if i < 0 {
-			i = len(p.Series)
-			p.Series = append(p.Series, series{Name: name, Colour: colours[i%len(colours)], Dashed: i >= len(colours), Top: 60 + 24*i})
+			i, lines = len(lines), append(lines, chart.Line{Name: name, Colour: len(lines)})
 		}
 		if finite(row.Figures[figure]) {
-			p.Series[i].Points = append(p.Series[i].Points, point{x(row.X), y(row.Figures[figure])})
+			lines[i].Points = append(lines[i].Points, chart.Point{X: row.X, Y: row.Figures[figure]})
 		}
 	}
-	return p
-}
-
-// xScale spreads some sorted values over a panel: by their logarithms if they
-// are positive and span more than a factor of ten.
-func xScale(xs []float64) func(float64) string {
-	warp := func(v float64) float64 { return v }
-	if len(xs) > 0 && xs[0] > 0 && xs[len(xs)-1] > 10*xs[0] {
-		warp = math.Log
-	}
-	return func(v float64) string {
-		share := 0.5
-		if len(xs) > 1 {
-			share = (warp(v) - warp(xs[0])) / (warp(xs[len(xs)-1]) - warp(xs[0]))
-		}
-		return decimal(panelWidth*(0.05+0.9*share), 1)
-	}
+	return lines
 }

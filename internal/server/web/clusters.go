@@ -69,7 +69,7 @@ type clusterPage struct {
 	clusterRow
 	Fleet      Fleet
 	Report     *api.Report
-	Chart      chart
+	Chart      treeChart
 	Parts      page[clusterRow]
 	MemberPage page[string]
 	WorstHosts []api.HostScore
@@ -83,7 +83,7 @@ func (v *visit) cluster(ctx context.Context) (content, error) {
 		return nil, problem.NotFound("version %d has no cluster %.100q; it may have been merged or split since", v.Version, v.query.Get("id"))
 	}
 	p := clusterPage{
-		Fleet: v.Fleet, Report: v.latestReport(ctx), Chart: newChart(node, v.Estimates),
+		Fleet: v.Fleet, Report: v.latestReport(ctx), Chart: newTreeChart(node, v.Estimates),
 		MemberPage: pageOf(node.Members(), membersPerPage, v.query, "members"),
 	}
 	rows := rowsOf(append([]*tree.Node{node}, node.Children...), p.Report)

@@ -21,7 +21,7 @@ type file struct {
 	Inputs []string
 	Report *api.Report
 	Leaves int
-	Chart  chart
+	Chart  treeChart
 	// Clusters are the whole tree, each cluster followed by its parts.
 	Clusters []*tree.Node
 }
@@ -37,7 +37,7 @@ func WriteFile(w io.Writer, result *clustering.Result, report api.Report, inputs
 		Inputs: inputs, Report: &report, Leaves: report.Served.Clusters,
 	}
 	if root := f.root(); root != nil {
-		f.Chart = newChart(root, result)
+		f.Chart = newTreeChart(root, result)
 		f.add(root)
 	}
 	return documents()["file"].ExecuteTemplate(w, "document", frame{Content: f})

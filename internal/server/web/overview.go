@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/chart"
 )
 
 const (
@@ -14,7 +15,7 @@ const (
 type overview struct {
 	Fleet
 	Leaves  int
-	Chart   chart
+	Chart   treeChart
 	Tallies []tally
 	// Report is nil if there is none to be had, and the rest are then empty.
 	Report        *api.Report
@@ -33,7 +34,7 @@ func (v *visit) overview(ctx context.Context) (content, error) {
 		return o, nil
 	}
 	leaves := leavesBelow(root)
-	o.Leaves, o.Chart = len(leaves), newChart(root, v.Estimates)
+	o.Leaves, o.Chart = len(leaves), newTreeChart(root, v.Estimates)
 	if o.Report = v.latestReport(ctx); o.Report == nil || o.Report.Served.FCR == nil {
 		return o, nil
 	}
@@ -57,16 +58,16 @@ type comparison []contender
 // A contender is a score, with its fcr and interval as a bar.
 type contender struct {
 	api.Score
-	Bar, Low, High percent
+	Bar, Low, High chart.Percent
 }
 
 func compare(report api.Report) comparison {
-	top := fcrCeiling(report)
+	x := chart.Scale{To: fcrCeiling(report)}
 	var c comparison
 	for _, score := range scoresOf(report) {
 		entry := contender{Score: score}
 		if fcr, low, high, known := intervalOf(score); known {
-			entry.Bar, entry.Low, entry.High = percent(fcr/top), percent(low/top), percent(high/top)
+			entry.Bar, entry.Low, entry.High = x.At(fcr), x.At(low), x.At(high)
 		}
 		c = append(c, entry)
 	}

@@ -5,17 +5,19 @@ import (
 	"slices"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/tracecluster/tracecluster/internal/chart"
 )
 
 // A strip is the picture of a host's measured RTTs, along a logarithmic axis.
 type strip struct {
-	Ticks []tick
+	Ticks []chart.Tick
 	Dots  []dot
 }
 
 type dot struct {
 	neighbour
-	At percent
+	At chart.Percent
 }
 
 // Strip is nil unless there is something to compare.
@@ -27,12 +29,12 @@ func (p hostPage) Strip() *strip {
 	decades := func(n neighbour) float64 { return math.Log10(max(finestMS, millisOrInf(n.RTT))) }
 	low := math.Floor(min(decades(p.Fellows.First()), decades(p.Others.First())))
 	high := math.Floor(max(decades(p.Fellows.Last()), decades(p.Others.Last()))) + 1
-	s := new(strip)
+	s, x := new(strip), chart.Scale{From: low, To: high}
 	for decade := low; decade <= high; decade++ {
-		s.Ticks = append(s.Ticks, tick{percent((decade - low) / (high - low)), humanize.Ftoa(math.Pow(10, decade))})
+		s.Ticks = append(s.Ticks, chart.Tick{At: x.At(decade), Label: humanize.Ftoa(math.Pow(10, decade))})
 	}
 	for _, n := range slices.Concat(p.Fellows, p.Others) {
-		s.Dots = append(s.Dots, dot{n, percent((decades(n) - low) / (high - low))})
+		s.Dots = append(s.Dots, dot{n, x.At(decades(n))})
 	}
 	return s
 }

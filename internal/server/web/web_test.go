@@ -20,6 +20,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/chart"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
@@ -186,16 +187,16 @@ func TestAnFCRComesWithItsCompanionsAndAnUnknownIsNotZero(t *testing.T) {
 
 func TestTheTrendBreaksAtAnAuditWithoutAnFCR(t *testing.T) {
 	line := newTrend([]api.Report{audited(5, new(0.1)), audited(4, new(0.3)), audited(3, nil), audited(1, new(0.2))}).Lines[0]
-	if got, want := line.Path(), "M0.9800 0.7500L0.7400 0.2500"; got != want || len(line.Points) != 3 {
+	if got, want := line.Path, "M0.9800 0.7500L0.7400 0.2500"; got != want || len(line.Points) != 3 {
 		t.Errorf("got %d points on %s, want 3 on %s", len(line.Points), got, want)
 	}
 }
 
 func TestTheHeatMapHasABlockLevelWithEachCluster(t *testing.T) {
 	fleet := fleetOf(nil, 3, 1)
-	c := newChart(fleet.root(), fleet.Estimates)
+	c := newTreeChart(fleet.root(), fleet.Estimates)
 	near, far := "M0 0h3M0 1h3M0 2h3M3 3h1", "M3 0h1M3 1h1M3 2h1M0 3h3"
-	if c.Heat.Paths[1] != near || c.Heat.Paths[shades] != far {
+	if c.Heat.Paths[1] != near || c.Heat.Paths[chart.Shades] != far {
 		t.Errorf("the shades are %q", c.Heat.Paths)
 	}
 	if len(c.Boxes) != 2 || c.Boxes[1].Y != chartHeight*3/4 || c.Boxes[1].Height != chartHeight/4 {

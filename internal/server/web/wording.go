@@ -73,12 +73,6 @@ func sentence(text string) string {
 	return text + "."
 }
 
-// A percent is a position in a picture, as a share of its width. Pictures
-// stretch to their window while their text keeps its size.
-type percent float64
-
-func (p percent) String() string { return strconv.FormatFloat(100*float64(p), 'f', 2, 64) + "%" }
-
 // prose is the project's own text, with code between backticks.
 type prose string
 

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"github.com/tracecluster/tracecluster/internal/chart"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -13,16 +14,18 @@ const (
 	shownTiers    = 4
 	// shownMembers of a leaf have room for their names.
 	shownMembers = 36
+	// heatMapHosts gives each row of the heat map four pixels. Its cost is their square.
+	heatMapHosts = 130
 )
 
-// A chart shows the tree below one cluster beside a heat map of its hosts. Both
+// A treeChart shows the tree below one cluster beside a heat map of its hosts. Both
 // have the hosts in the same order from top to bottom, and one scale of colour.
-type chart struct {
+type treeChart struct {
 	Root  *tree.Node
 	Boxes []box
 	// Members stand in for the tree of a leaf.
 	Members []memberBar
-	Heat    heatMap
+	Heat    chart.HeatMap
 	// Deeper says that there are tiers below those drawn.
 	Deeper bool
 
@@ -38,7 +41,7 @@ type box struct {
 	Shade   int
 
 	// A leaf is in the last column, and a twig leads there from its own tier.
-	Twig, X, Width percent
+	Twig, X, Width chart.Percent
 	Y, Height      float64
 }
 
@@ -46,7 +49,7 @@ type box struct {
 type memberBar struct {
 	Host      string
 	RTT       measure.RTT
-	Length    percent
+	Length    chart.Percent
 	Y, Height float64
 }
 
@@ -58,11 +61,11 @@ func (b box) HasTwig() bool { return b.X-b.Twig > b.Width/2 }
 
 func (b box) Roomy() bool { return b.Height >= 3*labelledAbove }
 
-func newChart(root *tree.Node, estimates Estimates) chart {
+func newTreeChart(root *tree.Node, estimates Estimates) treeChart {
 	if len(root.Children) == 0 {
 		return leafChart(root, estimates)
 	}
-	c := chart{Root: root, Heat: newHeatMap(evenSample(root, heatMapHosts), estimates)}
+	c := treeChart{Root: root, Heat: chart.NewHeatMap(evenSample(root, heatMapHosts), estimates.RTT)}
 	depth := 0
 	for _, leaf := range leavesBelow(root) {
 		depth = max(depth, leaf.Tier-root.Tier)
@@ -72,11 +75,11 @@ func newChart(root *tree.Node, estimates Estimates) chart {
 	return c
 }
 
-func leafChart(leaf *tree.Node, estimates Estimates) chart {
+func leafChart(leaf *tree.Node, estimates Estimates) treeChart {
 	const longestBar = 0.42 // names are to the left of the bars, and figures to the right
 	hosts := evenSample(leaf, shownMembers)
-	c := chart{Root: leaf, Heat: newHeatMap(hosts, estimates)}
-	means, longest := c.Heat.means(), 0.0
+	c := treeChart{Root: leaf, Heat: chart.NewHeatMap(hosts, estimates.RTT)}
+	means, longest := c.Heat.Means(), 0.0
 	for _, mean := range means {
 		ms, _ := mean.Millis()
 		longest = max(longest, ms)
@@ -84,7 +87,7 @@ func leafChart(leaf *tree.Node, estimates Estimates) chart {
 	for i, host := range hosts {
 		bar := memberBar{Host: host, RTT: means[i], Height: chartHeight / float64(len(hosts))}
 		if ms, _ := bar.RTT.Millis(); ms > 0 {
-			bar.Length = percent(longestBar * ms / longest)
+			bar.Length = chart.Percent(longestBar * ms / longest)
 		}
 		bar.Y = float64(i) * bar.Height
 		c.Members = append(c.Members, bar)
@@ -93,9 +96,9 @@ func leafChart(leaf *tree.Node, estimates Estimates) chart {
 }
 
 // addChildren stacks a cluster's children in a column, from the given height down.
-func (c *chart) addChildren(parent *tree.Node, column int, y float64) {
-	perHost, width := chartHeight/float64(c.Root.Size), 1/percent(c.columns)
-	end := box{Twig: percent(column) * width, X: 1 - width, Width: width}
+func (c *treeChart) addChildren(parent *tree.Node, column int, y float64) {
+	perHost, width := chartHeight/float64(c.Root.Size), 1/chart.Percent(c.columns)
+	end := box{Twig: chart.Percent(column) * width, X: 1 - width, Width: width}
 	lump := end
 	flush := func() {
 		if lump.Height >= thinnestBox {
@@ -114,7 +117,7 @@ func (c *chart) addChildren(parent *tree.Node, column int, y float64) {
 		}
 		flush()
 		b := end
-		b.Cluster, b.Size, b.RTT, b.Shade, b.Y, b.Height = child.ID, child.Size, child.RTT, c.Heat.Scale.shade(child.RTT), y, height
+		b.Cluster, b.Size, b.RTT, b.Shade, b.Y, b.Height = child.ID, child.Size, child.RTT, c.Heat.Scale.Shade(child.RTT), y, height
 		if len(child.Children) > 0 && column+1 < c.columns {
 			b.X = b.Twig
 			c.addChildren(child, column+1, y)
@@ -146,7 +149,7 @@ func leavesBelow(node *tree.Node) (leaves []*tree.Node) {
 	return leaves
 }
 
-// evenSample returns up to n of a cluster's hosts, at even steps along the tree.
+// evenSample returns up to n of a cluster's hosts, evenly spaced along the tree.
 func evenSample(node *tree.Node, n int) (hosts []string) {
 	n = min(n, node.Size)
 	passed := 0
