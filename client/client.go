@@ -17,7 +17,7 @@ import (
 // for concurrent use.
 type Client struct {
 	server *api.ClientWithResponses
-	memory
+	cache
 }
 
 // New returns a client that presents token, which needs only to be a reader's.
@@ -52,7 +52,7 @@ type Placement struct {
 // Placement returns a host's clusters. For a host that has none, the error is
 // an *[api.Problem] with the status 404, which says why.
 func (c *Client) Placement(ctx context.Context, host string) (Answer[Placement], error) {
-	return ask(ctx, &c.memory, question{route: "placement", subject: host}, func(ctx context.Context) (Placement, int64, error) {
+	return ask(ctx, &c.cache, cacheKey{route: "placement", subject: host}, func(ctx context.Context) (Placement, int64, error) {
 		resp, err := c.server.GetHostClusterWithResponse(ctx, host, c.noOlder)
 		if err != nil {
 			return Placement{}, 0, err
@@ -68,7 +68,7 @@ func (c *Client) Placement(ctx context.Context, host string) (Answer[Placement],
 
 // Nearest returns up to limit other hosts, by rising RTT.
 func (c *Client) Nearest(ctx context.Context, host string, limit int) (Answer[[]api.Neighbour], error) {
-	return ask(ctx, &c.memory, question{route: "nearest", subject: host, limit: limit}, func(ctx context.Context) ([]api.Neighbour, int64, error) {
+	return ask(ctx, &c.cache, cacheKey{route: "nearest", subject: host, limit: limit}, func(ctx context.Context) ([]api.Neighbour, int64, error) {
 		resp, err := c.server.ListNearestWithResponse(ctx, host, &api.ListNearestParams{Limit: &limit}, c.noOlder)
 		if err != nil {
 			return nil, 0, err
@@ -79,7 +79,7 @@ func (c *Client) Nearest(ctx context.Context, host string, limit int) (Answer[[]
 
 // RTT returns the measured or estimated RTT between two hosts.
 func (c *Client) RTT(ctx context.Context, from, to string) (Answer[api.Distance], error) {
-	return ask(ctx, &c.memory, question{route: "rtt", subject: from, other: to}, func(ctx context.Context) (api.Distance, int64, error) {
+	return ask(ctx, &c.cache, cacheKey{route: "rtt", subject: from, other: to}, func(ctx context.Context) (api.Distance, int64, error) {
 		resp, err := c.server.GetRTTWithResponse(ctx, &api.GetRTTParams{From: from, To: to}, c.noOlder)
 		if err != nil {
 			return api.Distance{}, 0, err
@@ -90,7 +90,7 @@ func (c *Client) RTT(ctx context.Context, from, to string) (Answer[api.Distance]
 
 // Members returns all the hosts in or below a cluster, in byte order.
 func (c *Client) Members(ctx context.Context, cluster string) (Answer[[]string], error) {
-	return ask(ctx, &c.memory, question{route: "members", subject: cluster}, func(ctx context.Context) (hosts []string, version int64, err error) {
+	return ask(ctx, &c.cache, cacheKey{route: "members", subject: cluster}, func(ctx context.Context) (hosts []string, version int64, err error) {
 		params := api.ListMembersParams{Limit: new(10_000)}
 		for {
 			resp, err := c.server.ListMembersWithResponse(ctx, cluster, &params, c.noOlder)

@@ -58,7 +58,7 @@ type watch struct {
 	told    []api.Tier // nil if the host was last in no cluster
 }
 
-// tell yields where the host is, if that is news, or that it is nowhere.
+// tell yields where the host is, if that has changed, or that it is nowhere.
 func (w *watch) tell(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, pollTimeout)
 	defer cancel()
@@ -87,9 +87,9 @@ func (w *watch) awaitChange(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		news := resp.JSON200
-		w.saw(floor, news.Version)
-		if w.since = news.Version; news.Reset || len(news.Changes) > 0 {
+		changes := resp.JSON200
+		w.saw(floor, changes.Version)
+		if w.since = changes.Version; changes.Reset || len(changes.Changes) > 0 {
 			return nil
 		}
 	}

@@ -65,7 +65,7 @@ func newServeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		made, err := service.SettleAdminToken(ctx)
+		made, err := service.EnsureAdminToken(ctx)
 		if err != nil {
 			return err
 		}

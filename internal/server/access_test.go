@@ -95,7 +95,7 @@ func TestTheFirstStartMakesATokenThatLastsUntilAnotherIsSet(t *testing.T) {
 			{func() string { return "" }, true, false},
 		} {
 			s := startWith(t, database, server.Config{Token: step.configured()})
-			made, err := s.SettleAdminToken(t.Context())
+			made, err := s.EnsureAdminToken(t.Context())
 			check(t, err)
 			if i == 0 {
 				first = made

@@ -17,6 +17,8 @@ import (
 	"github.com/tracecluster/tracecluster/storage"
 )
 
+// maxAssignment is the most probes in the answer to a poll. More save polls, and
+// leave an agent longer with probes that a run may have withdrawn.
 const maxAssignment = 100
 
 func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
 
-// awaitChanges answers once there is news for the caller, or its wait is over.
+// awaitChanges answers once there are changes for the caller, or its wait is over.
 func (s *Server) awaitChanges(ctx context.Context, caller *auth.Caller, params api.ListChangesParams) (api.Changes, error) {
 	host := valueOr(params.Host, "")
 	if err := caller.MayRead(host); err != nil {
@@ -28,40 +28,40 @@ func (s *Server) awaitChanges(ctx context.Context, caller *auth.Caller, params a
 		return api.Changes{}, err
 	}
 	timeout := time.After(wait)
-	for e := v.snapshot; ; e = s.view.Load().snapshot {
-		news := e.changesSince(params.Since, host)
-		if news.Reset || len(news.Changes) > 0 || host == "" && news.Version > params.Since {
-			return news, nil
+	for snap := v.snapshot; ; snap = s.view.Load().snapshot {
+		found := snap.changesSince(params.Since, host)
+		if found.Reset || len(found.Changes) > 0 || host == "" && found.Version > params.Since {
+			return found, nil
 		}
 		select {
-		case <-e.replaced:
+		case <-snap.replaced:
 			continue
 		case <-timeout:
 		case <-s.stopping:
 		case <-ctx.Done():
 		}
-		return news, nil
+		return found, nil
 	}
 }
 
 // changesSince tells of one host or, if that is "", of all.
-func (e *snapshot) changesSince(since int64, host string) api.Changes {
-	news := api.Changes{Version: e.Number, Changes: []api.Change{}}
-	missed := e.Number - since
-	if news.Reset = missed < 0 || missed > int64(len(e.moves)); news.Reset {
-		return news
+func (snap *snapshot) changesSince(since int64, host string) api.Changes {
+	found := api.Changes{Version: snap.Number, Changes: []api.Change{}}
+	missed := snap.Number - since
+	if found.Reset = missed < 0 || missed > int64(len(snap.moves)); found.Reset {
+		return found
 	}
 	var moved []string
-	for _, move := range e.moves[len(e.moves)-int(missed):] {
+	for _, move := range snap.moves[len(snap.moves)-int(missed):] {
 		if host == "" {
 			moved = append(moved, move.Hosts...)
-		} else if _, found := slices.BinarySearch(move.Hosts, host); found {
+		} else if _, ok := slices.BinarySearch(move.Hosts, host); ok {
 			moved = append(moved, host)
 		}
 	}
 	slices.Sort(moved)
 	for _, id := range slices.Compact(moved) {
-		news.Changes = append(news.Changes, api.Change{Host: id, Cluster: e.lookup.LeafID(id), Tiers: e.lookup.Tiers(id)})
+		found.Changes = append(found.Changes, api.Change{Host: id, Cluster: snap.lookup.LeafID(id), Tiers: snap.lookup.Tiers(id)})
 	}
-	return news
+	return found
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
+// These are as openapi.yaml states them.
 const (
 	defaultPageSize, maxPageSize = 1000, 10_000
 	// The bounds of a list of near or random hosts.
@@ -37,55 +39,49 @@ func orEmpty[T any](list []T) []T {
 	return list
 }
 
-func (e *snapshot) cluster(id string) (*tree.Node, error) {
-	if node := e.lookup.Cluster(id); node != nil {
+func (snap *snapshot) cluster(id string) (*tree.Node, error) {
+	if node := snap.lookup.Cluster(id); node != nil {
 		return node, nil
 	}
-	return nil, problem.NotFound("version %d has no cluster %.100q; /v1/clusters lists them", e.Number, id)
+	return nil, problem.NotFound("version %d has no cluster %.100q; /v1/clusters lists them", snap.Number, id)
 }
 
-func (e *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
-	node, err := e.cluster(id)
+func (snap *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
+	node, err := snap.cluster(id)
 	if err != nil {
 		return api.ClusterDetail{}, err
 	}
-	detail := api.ClusterDetail{Version: e.Number, Cluster: node.Outline(), Tiers: node.Tiers, Children: []api.Cluster{}}
+	detail := api.ClusterDetail{Version: snap.Number, Cluster: node.Outline(), Tiers: node.Tiers, Children: []api.Cluster{}}
 	for _, child := range node.Children {
 		detail.Children = append(detail.Children, child.Outline())
 	}
 	return detail, nil
 }
 
-func (e *snapshot) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
-	limit, err := limitOf(params.Limit, defaultPageSize, maxPageSize)
-	if err != nil {
-		return api.Members{}, err
-	}
-	node, err := e.cluster(id)
-	if err != nil {
+func (snap *snapshot) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
+	limit, badLimit := intParam("limit", params.Limit, defaultPageSize, 1, maxPageSize)
+	node, err := snap.cluster(id)
+	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
 	}
 	start, found := slices.BinarySearch(node.Members(), valueOr(params.After, ""))
 	if found {
 		start++
 	}
-	page := api.Members{Version: e.Number, Hosts: node.Members()[start:]}
+	page := api.Members{Version: snap.Number, Hosts: node.Members()[start:]}
 	if len(page.Hosts) > limit {
 		page.Hosts, page.Next = page.Hosts[:limit], page.Hosts[limit-1]
 	}
 	return page, nil
 }
 
-func (e *snapshot) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
-	limit, err := limitOf(params.Limit, defaultFew, maxFew)
-	if err != nil {
+func (snap *snapshot) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
+	limit, badLimit := intParam("limit", params.Limit, defaultFew, 1, maxFew)
+	node, err := snap.cluster(id)
+	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
 	}
-	node, err := e.cluster(id)
-	if err != nil {
-		return api.Members{}, err
-	}
-	return api.Members{Version: e.Number, Hosts: sample(node.Members(), limit)}, nil
+	return api.Members{Version: snap.Number, Hosts: sample(node.Members(), limit)}, nil
 }
 
 // sample returns up to n of items in random order. It shuffles only as far as

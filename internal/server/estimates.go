@@ -8,19 +8,19 @@ import (
 )
 
 // checkEstimated returns an error unless the estimates have a host.
-func (e *snapshot) checkEstimated(host string) error {
-	switch _, err := e.estimates.RTT(host, host); {
+func (snap *snapshot) checkEstimated(host string) error {
+	switch _, err := snap.estimates.RTT(host, host); {
 	case err == nil:
 		return nil
-	case e.lookup.Has(host):
+	case snap.lookup.Has(host):
 		return problem.NotFound("the host %q has no estimates until the next run ends; ask again in a few seconds", host)
 	default:
-		return problem.NotFound("the host %.300q is not in version %d; /v1/hosts lists the known ones", host, e.Number)
+		return problem.NotFound("the host %.300q is not in version %d; /v1/hosts lists the known ones", host, snap.Number)
 	}
 }
 
 func (r reading) nearest(host string, params api.ListNearestParams) (api.Nearest, error) {
-	limit, err := limitOf(params.Limit, defaultFew, maxFew)
+	limit, err := intParam("limit", params.Limit, defaultFew, 1, maxFew)
 	if err := cmp.Or(r.caller.MayRead(host), err, r.checkEstimated(host)); err != nil {
 		return api.Nearest{}, err
 	}
@@ -32,12 +32,12 @@ func (r reading) nearest(host string, params api.ListNearestParams) (api.Nearest
 	return nearest, err
 }
 
-func (e *snapshot) distance(from, to string) (api.Distance, error) {
-	if err := cmp.Or(e.checkEstimated(from), e.checkEstimated(to)); err != nil {
+func (snap *snapshot) distance(from, to string) (api.Distance, error) {
+	if err := cmp.Or(snap.checkEstimated(from), snap.checkEstimated(to)); err != nil {
 		return api.Distance{}, err
 	}
-	estimate, err := e.estimates.RTT(from, to)
-	return api.Distance{From: from, To: to, Version: e.Number, RTT: estimate.RTT, Measured: estimate.Measured}, err
+	estimate, err := snap.estimates.RTT(from, to)
+	return api.Distance{From: from, To: to, Version: snap.Number, RTT: estimate.RTT, Measured: estimate.Measured}, err
 }
 
 func (r reading) coordinates(host string) (api.Coordinates, error) {

@@ -16,13 +16,13 @@ import (
 )
 
 // modelOf returns a snapshot as the exports see it.
-func (s *Server) modelOf(ctx context.Context, e *snapshot) (*export.Model, error) {
-	return e.model.get(func() (*export.Model, error) {
+func (s *Server) modelOf(ctx context.Context, snap *snapshot) (*export.Model, error) {
+	return snap.model.get(func() (*export.Model, error) {
 		hosts, err := s.allHosts(ctx)
 		if err != nil {
 			return nil, err
 		}
-		source := export.Source{Result: e.Result(), RTT: e.estimates.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
+		source := export.Source{Result: snap.Result(), RTT: snap.estimates.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
 			var graph linkgraph.Graph
 			return &graph, s.Store.EachTrace(ctx, graph.AddTrace)
 		}}
@@ -58,9 +58,9 @@ func (c call) export(name string, params api.GetExportParams) {
 		if err != nil {
 			return problem.NotFound("%.500v", err)
 		}
-		port := valueOr(params.Port, export.DefaultPort)
-		if port < 1 || port > math.MaxUint16 {
-			return problem.BadRequest("port: %d is not between 1 and %d", port, math.MaxUint16)
+		port, err := intParam("port", params.Port, export.DefaultPort, 1, math.MaxUint16)
+		if err != nil {
+			return err
 		}
 		return c.exporting(format.MediaType, func(model *export.Model) error {
 			return model.Write(c.r.Context(), c.w, format, export.Options{Port: port})

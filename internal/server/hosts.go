@@ -43,16 +43,16 @@ func whyAbsent(host fleet.Host) string {
 	return "not clustered yet; ask again in a few seconds"
 }
 
-func (e *snapshot) describe(h fleet.Host, now time.Time) api.Host {
+func (snap *snapshot) describe(h fleet.Host, now time.Time) api.Host {
 	return api.Host{
 		ID: h.ID, Agent: h.IsAgent(), Live: h.IsLive(now), State: h.State(now), LastSeen: h.LastSeen,
-		Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network, Cluster: e.lookup.LeafID(h.ID),
+		Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network, Cluster: snap.lookup.LeafID(h.ID),
 		PathsHidden: h.PathsHidden, Unvouched: h.IsAgent() && !h.Vouched,
 	}
 }
 
 func (s *Server) hostPage(ctx context.Context, from reading, params api.ListHostsParams) (api.HostPage, error) {
-	limit, err := limitOf(params.Limit, defaultPageSize, maxPageSize)
+	limit, err := intParam("limit", params.Limit, defaultPageSize, 1, maxPageSize)
 	if err != nil {
 		return api.HostPage{}, err
 	}

@@ -19,9 +19,9 @@ type Limits struct {
 	// AgentRate is the most calls a second for an agent's token, and Rate for a
 	// reader's, a node's or an enrolment token. Zero means no limit.
 	AgentRate, Rate float64
-	// Patience is how long a caller may take over its header, or pause in its
+	// StallTimeout is how long a caller may take over its header, or pause in its
 	// body. Zero means 10 seconds.
-	Patience time.Duration
+	StallTimeout time.Duration
 }
 
 const (
@@ -32,18 +32,19 @@ const (
 	// maxRequestBytes bounds every body but an upload's.
 	maxRequestBytes = 64 << 10
 	// uploadMemory bounds the bytes of the uploads that are parsed and stored at once.
+	// More would serve more large uploads side by side, each at a multiple of its size.
 	uploadMemory = 4 * api.MaxUploadBytes
 )
 
-func (l Limits) patience() time.Duration { return cmp.Or(l.Patience, 10*time.Second) }
+func (l Limits) stallTimeout() time.Duration { return cmp.Or(l.StallTimeout, 10*time.Second) }
 
-// hurryBodies cuts off a caller whose body stalls, whether or not a route reads it.
-func (s *Server) hurryBodies(next http.Handler) http.Handler {
+// timeBodies cuts off a caller whose body stalls, whether or not a route reads it.
+func (s *Server) timeBodies(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.ContentLength != 0 {
-			body := &hurriedBody{
+			body := &timedBody{
 				ReadCloser: r.Body, conn: http.NewResponseController(w),
-				patience: s.Limits.patience(), end: time.Now().Add(longestBody),
+				timeout: s.Limits.stallTimeout(), end: time.Now().Add(longestBody),
 			}
 			body.extend()
 			// The server looks at its own copy's body to decide how to end the request.
@@ -54,14 +55,14 @@ func (s *Server) hurryBodies(next http.Handler) http.Handler {
 	})
 }
 
-type hurriedBody struct {
+type timedBody struct {
 	io.ReadCloser
-	conn     *http.ResponseController
-	patience time.Duration
-	end      time.Time
+	conn    *http.ResponseController
+	timeout time.Duration
+	end     time.Time
 }
 
-func (b *hurriedBody) Read(p []byte) (int, error) {
+func (b *timedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	if err == nil {
 		b.extend()
@@ -71,8 +72,8 @@ func (b *hurriedBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (b *hurriedBody) extend() {
-	_ = b.conn.SetReadDeadline(time.Now().Add(min(b.patience, time.Until(b.end)))) // the next read reports a broken connection
+func (b *timedBody) extend() {
+	_ = b.conn.SetReadDeadline(time.Now().Add(min(b.timeout, time.Until(b.end)))) // the next read reports a broken connection
 }
 
 func readBody(r *http.Request, limit int64) ([]byte, error) {
@@ -107,13 +108,13 @@ func decodeBody[T any](r *http.Request) (value T, err error) {
 	return value, nil
 }
 
-// limitOf returns the query parameter "limit", or its default.
-func limitOf(param *int, fallback, most int) (int, error) {
-	limit := valueOr(param, fallback)
-	if limit < 1 || limit > most {
-		return 0, problem.BadRequest("limit: %d is not between 1 and %d", limit, most)
+// intParam returns a query parameter, or its default.
+func intParam(name string, param *int, fallback, least, most int) (int, error) {
+	value := valueOr(param, fallback)
+	if value < least || value > most {
+		return 0, problem.BadRequest("%s: %d is not between %d and %d", name, value, least, most)
 	}
-	return limit, nil
+	return value, nil
 }
 
 // waitOf returns the query parameter "wait", or its default.

@@ -73,7 +73,7 @@ func TestANewTokenHasOneRateHoweverManyCallAtOnce(t *testing.T) {
 
 func TestACallerThatStallsIsCutOff(t *testing.T) {
 	t.Parallel()
-	s := startWith(t, tempFile(t), server.Config{Token: adminToken, Limits: server.Limits{Patience: 500 * time.Millisecond}})
+	s := startWith(t, tempFile(t), server.Config{Token: adminToken, Limits: server.Limits{StallTimeout: 500 * time.Millisecond}})
 	upload := func(token string, length int) string {
 		return fmt.Sprintf("POST /v1/measurements HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n{", token, length)
 	}

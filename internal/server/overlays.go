@@ -45,7 +45,7 @@ func (s *Server) join(r *http.Request, caller *auth.Caller, overlay string) (api
 	if err != nil {
 		return api.Admission{}, err
 	}
-	members, err := s.rosters.of(overlay, func() ([]fleet.Member, error) { return s.Store.Members(ctx, overlay, now) })
+	members, err := s.members.of(overlay, func() ([]fleet.Member, error) { return s.Store.Members(ctx, overlay, now) })
 	if err != nil {
 		return api.Admission{}, err
 	}
@@ -87,13 +87,13 @@ func (s *Server) loadAuthority(ctx context.Context) (*authority.Authority, error
 
 // contactsFor picks among members, which come in order of standing. The senior
 // member of a cluster is one that all its nodes are told of, so they find each other.
-func (e *snapshot) contactsFor(host string, members []fleet.Member) []api.Contact {
-	own := e.lookup.Tiers(host)
+func (snap *snapshot) contactsFor(host string, members []fleet.Member) []api.Contact {
+	own := snap.lookup.Tiers(host)
 	others := slices.DeleteFunc(slices.Clone(members), func(m fleet.Member) bool { return m.Host == host })
 	// byDepth[n] has the members that share exactly n tiers with the host.
 	byDepth, seniors := make([][]fleet.Member, len(own)+1), make([]fleet.Member, 0, len(own)+1)
 	for _, m := range others {
-		theirs, shared := e.lookup.Tiers(m.Host), 0
+		theirs, shared := snap.lookup.Tiers(m.Host), 0
 		for shared < min(len(own), len(theirs)) && own[shared] == theirs[shared] {
 			shared++
 		}
@@ -108,25 +108,25 @@ func (e *snapshot) contactsFor(host string, members []fleet.Member) []api.Contac
 	contacts := []api.Contact{}
 	for _, m := range append(picked, sample(others, maxContacts)...) {
 		if len(contacts) < maxContacts && !slices.ContainsFunc(contacts, func(c api.Contact) bool { return c.Host == m.Host }) {
-			contacts = append(contacts, api.Contact{Host: m.Host, Addr: m.Addr, Tiers: orEmpty(e.lookup.Tiers(m.Host))})
+			contacts = append(contacts, api.Contact{Host: m.Host, Addr: m.Addr, Tiers: orEmpty(snap.lookup.Tiers(m.Host))})
 		}
 	}
 	return contacts
 }
 
-// rosters spare the database from listing a large overlay for each of its nodes.
-type rosters struct {
+// A memberCache spares the database from listing a large overlay for each of its nodes.
+type memberCache struct {
 	mu        sync.Mutex
-	byOverlay map[string]roster
+	byOverlay map[string]cachedMembers
 }
 
-type roster struct {
+type cachedMembers struct {
 	members []fleet.Member
 	expires time.Time
 }
 
 // of returns the members of an overlay. It keeps a large list for a millisecond a member.
-func (r *rosters) of(overlay string, load func() ([]fleet.Member, error)) ([]fleet.Member, error) {
+func (r *memberCache) of(overlay string, load func() ([]fleet.Member, error)) ([]fleet.Member, error) {
 	const large = 500
 	r.mu.Lock()
 	kept := r.byOverlay[overlay]
@@ -139,9 +139,9 @@ func (r *rosters) of(overlay string, load func() ([]fleet.Member, error)) ([]fle
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.byOverlay == nil {
-			r.byOverlay = make(map[string]roster)
+			r.byOverlay = make(map[string]cachedMembers)
 		}
-		r.byOverlay[overlay] = roster{members, time.Now().Add(time.Duration(len(members)) * time.Millisecond)}
+		r.byOverlay[overlay] = cachedMembers{members, time.Now().Add(time.Duration(len(members)) * time.Millisecond)}
 	}
 	return members, err
 }

@@ -104,7 +104,7 @@ func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, caller *auth.C
 		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.TrustedProxies.Origin(r),
 	}
 	if !v.down {
-		shown.Records = pageRecords{s, r, reading{v, caller, shown.Settled}}
+		shown.Database = pageDatabase{s, r, reading{v, caller, shown.Settled}}
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), pageWithin)
 	defer cancel()

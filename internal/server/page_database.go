@@ -10,46 +10,46 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/web"
 )
 
-// pageRecords are the database as one page sees it.
-type pageRecords struct {
+// pageDatabase is the database as one page sees it.
+type pageDatabase struct {
 	server  *Server
 	request *http.Request
 	from    reading
 }
 
 // explain logs a failure of the database, of which the page says only that there was one.
-func (p pageRecords) explain(err error) error {
+func (p pageDatabase) explain(err error) error {
 	if err == nil {
 		return nil
 	}
 	return p.server.problemOf(p.request, err)
 }
 
-func (p pageRecords) LatestReport(ctx context.Context) (api.Report, error) {
+func (p pageDatabase) LatestReport(ctx context.Context) (api.Report, error) {
 	report, err := p.server.latestReport(ctx)
 	return report, p.explain(err)
 }
 
-func (p pageRecords) Reports(ctx context.Context, limit int) ([]api.Report, error) {
+func (p pageDatabase) Reports(ctx context.Context, limit int) ([]api.Report, error) {
 	list, err := p.server.listReports(ctx, api.ListReportsParams{Limit: &limit})
 	return list.Reports, p.explain(err)
 }
 
-func (p pageRecords) Host(ctx context.Context, id string) (api.HostDetail, error) {
+func (p pageDatabase) Host(ctx context.Context, id string) (api.HostDetail, error) {
 	detail, err := p.server.hostDetail(ctx, p.from, id)
 	return detail, p.explain(err)
 }
 
-func (p pageRecords) Census(ctx context.Context) (web.Census, error) {
+func (p pageDatabase) CountHosts(ctx context.Context) (web.HostCounts, error) {
 	counted, err := p.server.Store.CountHosts(ctx, p.server.Now())
-	census := web.Census{web.PathsHidden: counted.PathsHidden, web.Unvouched: counted.Unvouched}
+	byCondition := web.HostCounts{web.PathsHidden: counted.PathsHidden, web.Unvouched: counted.Unvouched}
 	for state, hosts := range counted.ByState {
-		census[web.Condition(state)] = hosts
+		byCondition[web.Condition(state)] = hosts
 	}
-	return census, p.explain(err)
+	return byCondition, p.explain(err)
 }
 
-func (p pageRecords) Hosts(ctx context.Context, q web.HostQuery) (hosts []api.Host, err error) {
+func (p pageDatabase) Hosts(ctx context.Context, q web.HostQuery) (hosts []api.Host, err error) {
 	if err := errors.Join(optionalText("the search", q.Text), optionalText("after", q.After)); err != nil {
 		return nil, err
 	}

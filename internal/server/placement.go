@@ -59,7 +59,7 @@ func (s *Server) placement(ctx context.Context, from reading, host string) (enco
 type placements struct{ byLeaf sync.Map }
 
 // of returns the end of a JSON object.
-func (p *placements) of(leaf *tree.Node, e *snapshot) []byte {
+func (p *placements) of(leaf *tree.Node, snap *snapshot) []byte {
 	if tail, ok := p.byLeaf.Load(leaf); ok {
 		return tail.([]byte)
 	}
@@ -68,7 +68,7 @@ func (p *placements) of(leaf *tree.Node, e *snapshot) []byte {
 		Tiers     []api.Tier `json:"tiers"`
 		Version   int64      `json:"version"`
 		CreatedAt time.Time  `json:"created_at"`
-	}{leaf.ID, leaf.Tiers, e.Number, e.CreatedAt})
+	}{leaf.ID, leaf.Tiers, snap.Number, snap.CreatedAt})
 	tail = append(tail, '\n')
 	tail[0] = ','
 	p.byLeaf.Store(leaf, tail)

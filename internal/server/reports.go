@@ -15,22 +15,22 @@ var errNoVersion = problem.NotFound("there are no clusters yet; start agents wit
 
 // latestReport prefers an older version's measured figures to the current one's unknowns.
 func (s *Server) latestReport(ctx context.Context) (api.Report, error) {
-	e := s.view.Load().snapshot
+	snap := s.view.Load().snapshot
 	report, err := s.Store.LatestReport(ctx)
 	switch {
-	case err == nil && (report.Audit.Method != api.AuditNone || report.Version >= e.Number):
+	case err == nil && (report.Audit.Method != api.AuditNone || report.Version >= snap.Number):
 		return report, nil
 	case err != nil && !errors.Is(err, storage.ErrNotFound):
 		return api.Report{}, err
-	case e.Number == 0:
+	case snap.Number == 0:
 		return api.Report{}, errNoVersion
 	}
-	return e.unaudited.get(func() (api.Report, error) {
+	return snap.unaudited.get(func() (api.Report, error) {
 		hosts, err := s.allHosts(ctx)
 		if err != nil {
 			return api.Report{}, err
 		}
-		return s.scheduler.Unaudited(ctx, e.Version, hosts)
+		return s.scheduler.Unaudited(ctx, snap.Version, hosts)
 	})
 }
 
@@ -39,7 +39,7 @@ func (s *Server) allHosts(ctx context.Context) ([]fleet.Host, error) {
 }
 
 func (s *Server) listReports(ctx context.Context, params api.ListReportsParams) (api.ReportList, error) {
-	limit, err := limitOf(params.Limit, 100, fleet.KeptReports)
+	limit, err := intParam("limit", params.Limit, 100, 1, fleet.KeptReports)
 	if err != nil {
 		return api.ReportList{}, err
 	}

@@ -15,7 +15,7 @@ import (
 // Handler returns the routes.
 func (s *Server) Handler() http.Handler {
 	router := chi.NewRouter()
-	router.Use(s.hurryBodies, s.metrics.countRequests, middleware.SetHeader("X-Content-Type-Options", "nosniff"), middleware.GetHead)
+	router.Use(s.timeBodies, s.metrics.countRequests, middleware.SetHeader("X-Content-Type-Options", "nosniff"), middleware.GetHead)
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
 		s.fail(w, r, problem.NotFound("there is no route %.200q; /openapi.yaml lists them", r.URL.EscapedPath()))
 	})

@@ -59,7 +59,7 @@ type Server struct {
 	metrics   *metrics
 
 	authority lazy[*authority.Authority]
-	rosters   rosters
+	members   memberCache
 
 	view atomic.Pointer[view]
 
@@ -98,7 +98,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	web := &http.Server{
 		Handler:           s.Handler(),
 		TLSConfig:         s.TLS,
-		ReadHeaderTimeout: s.Limits.patience(),
+		ReadHeaderTimeout: s.Limits.stallTimeout(),
 		WriteTimeout:      longestBody + time.Minute,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    64 << 10,

@@ -10,10 +10,10 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
 
-// SettleAdminToken sees to it that an administrator has a token. A configured
+// EnsureAdminToken sees to it that an administrator has a token. A configured
 // one ends any that the server made at a start. With neither that nor a stored
 // one, it makes a token and returns it, which is the only time that it is seen.
-func (s *Server) SettleAdminToken(ctx context.Context) (made string, err error) {
+func (s *Server) EnsureAdminToken(ctx context.Context) (made string, err error) {
 	if s.Token != "" {
 		revoked, err := s.Store.RevokeInitialToken(ctx, s.Token)
 		s.auth.Forget(revoked)

@@ -24,11 +24,11 @@ func (s *Server) upload(r *http.Request, caller *auth.Caller) (api.Receipt, erro
 		return api.Receipt{}, err
 	}
 	// A database that hangs is as good as down, and the caller should hear so soon.
-	patience := time.Minute
+	timeout := time.Minute
 	if s.view.Load().down {
-		patience = databaseTimeout
+		timeout = databaseTimeout
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), patience)
+	ctx, cancel := context.WithTimeout(r.Context(), timeout)
 	defer cancel()
 	if err := s.uploading.Acquire(ctx, int64(len(body))); err != nil {
 		return api.Receipt{}, err

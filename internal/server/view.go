@@ -54,31 +54,31 @@ func (s *Server) loadSnapshot(ctx context.Context, last *snapshot) (*snapshot, e
 	if err != nil {
 		return nil, err
 	}
-	e := &snapshot{
+	snap := &snapshot{
 		Version: published.Version, lookup: published.Version.Lookup(),
 		moves:     leadingUpTo(published.Version.Number, slices.Concat(last.moves, published.Moves)),
 		estimates: cmp.Or(last.estimates, new(clustering.Estimates)), epoch: published.Epoch, replaced: make(chan struct{}),
 		number: []string{strconv.FormatInt(published.Version.Number, 10)},
 		tag:    fmt.Sprintf("%d-%x", published.Version.Number, max(0, published.Version.CreatedAt.UnixMilli())),
 	}
-	for _, c := range e.Clusters {
+	for _, c := range snap.Clusters {
 		if len(c.Hosts) == 0 {
-			e.parents = append(e.parents, api.Cluster(c))
+			snap.parents = append(snap.parents, api.Cluster(c))
 		} else {
-			e.leaves = append(e.leaves, api.Cluster(c))
+			snap.leaves = append(snap.leaves, api.Cluster(c))
 		}
 	}
-	for _, u := range e.Unplaced {
-		e.unplaced = append(e.unplaced, api.Unplaced(u))
+	for _, u := range snap.Unplaced {
+		snap.unplaced = append(snap.unplaced, api.Unplaced(u))
 	}
 	if len(published.Estimates) > 0 {
-		e.estimates = new(clustering.Estimates)
-		if err := e.estimates.UnmarshalBinary(published.Estimates); err != nil {
+		snap.estimates = new(clustering.Estimates)
+		if err := snap.estimates.UnmarshalBinary(published.Estimates); err != nil {
 			s.Log.Warn("there are no estimates until the next run", "cause", err)
-			e.estimates = new(clustering.Estimates)
+			snap.estimates = new(clustering.Estimates)
 		}
 	}
-	return e, nil
+	return snap, nil
 }
 
 // leadingUpTo returns the last of moves, as far back from a version as none is missing.
@@ -133,9 +133,9 @@ func (s *Server) viewSince(ctx context.Context, oldest int64) (*view, error) {
 }
 
 // age returns the time since the version was published.
-func (e *snapshot) age(now time.Time) time.Duration {
-	if e.Number == 0 {
+func (snap *snapshot) age(now time.Time) time.Duration {
+	if snap.Number == 0 {
 		return 0
 	}
-	return max(0, now.Sub(e.CreatedAt))
+	return max(0, now.Sub(snap.CreatedAt))
 }

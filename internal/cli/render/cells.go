@@ -62,7 +62,7 @@ func count(n int, noun string) string {
 
 func decimal(value float64, places int) string { return strconv.FormatFloat(value, 'f', places, 64) }
 
-// optional leaves a cell empty where a measure does not apply, as for a yardstick.
+// optional leaves a cell empty where a measure does not apply, as for the reference.
 func optional(applies bool, value float64, places int) string {
 	if !applies {
 		return ""

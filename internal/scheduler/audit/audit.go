@@ -9,6 +9,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -25,7 +26,8 @@ const DefaultBudget = 100
 const FewestHosts = 3
 
 const (
-	// rowPings is the most pings in one row.
+	// rowPings is the most pings in one row. More sharpen each row, and leave the budget
+	// fewer rows. The tests in coverage_test.go hold the interval to its 95% with these.
 	rowPings = 400
 	// rowsPerBudget bounds the rows of a large fleet, whose interval depends on
 	// their number and not on the fleet's size.
@@ -63,14 +65,14 @@ func Run(ctx context.Context, plan Plan, served Contender, baselines []Contender
 	if plan.Budget < 0 {
 		return api.Report{}, errors.New("the audit's budget is negative")
 	}
-	a := &audit{plan: plan, fleet: newFleet(plan.Hosts, served.tree())}
-	a.entries = append(a.entries, a.fleet.enter(served))
+	a := &audit{plan: plan, fleet: newFleet(plan.Hosts, cmp.Or(served.Result, new(clustering.Result)).Clusters)}
+	a.contenders = append(a.contenders, a.fleet.index(served))
 	for _, baseline := range baselines {
-		a.entries = append(a.entries, a.fleet.enter(baseline))
+		a.contenders = append(a.contenders, a.fleet.index(baseline))
 	}
-	a.pings = newLedger(a.fleet, a.budget()*a.fleet.size(), known, prober)
-	if obstacle := a.obstacle(); obstacle != "" {
-		return a.report(api.AuditNone, nil, obstacle), nil
+	a.pings = newPingTable(a.fleet, a.budget()*a.fleet.size(), known, prober)
+	if whyUnmeasured := a.whyUnmeasured(); whyUnmeasured != "" {
+		return a.report(api.AuditNone, nil, whyUnmeasured), nil
 	}
 
 	method, scored := a.chooseScored()
@@ -86,19 +88,19 @@ func Run(ctx context.Context, plan Plan, served Contender, baselines []Contender
 
 // An audit is one call of [Run].
 type audit struct {
-	plan    Plan
-	fleet   *fleet
-	entries []*entry // the served clustering first
-	pings   *ledger
+	plan       Plan
+	fleet      *fleet
+	contenders []*contender // the served clustering first
+	pings      *pingTable
 }
 
 // budget is the plan's, cut to what can be spent, so that no product overflows.
 func (a *audit) budget() int { return min(a.plan.Budget, max(rowPings, a.fleet.size())) }
 
-// obstacle says why nothing can be measured, if that is so.
-func (a *audit) obstacle() string {
+// whyUnmeasured says why nothing can be measured, if that is so.
+func (a *audit) whyUnmeasured() string {
 	switch {
-	case len(a.entries[0].leaves) == 0:
+	case len(a.contenders[0].leaves) == 0:
 		return "No host is in a cluster yet. Start probe-agent on the hosts, or import their traces."
 	case a.fleet.size() < FewestHosts:
 		return "The fcr and the other figures need pings between the hosts, and fewer than three have a live agent. " +
@@ -113,7 +115,7 @@ func (a *audit) obstacle() string {
 	}
 }
 
-// chooseScored takes as many hosts as the budget has rows for, at even steps
+// chooseScored takes as many hosts as the budget has rows for, evenly spaced
 // along the fleet, so that each cluster has its share.
 func (a *audit) chooseScored() (api.AuditMethod, []host) {
 	size := a.fleet.size()
@@ -121,7 +123,7 @@ func (a *audit) chooseScored() (api.AuditMethod, []host) {
 	if size-1 <= min(rowPings, 2*a.budget()) {
 		method, count = api.AuditAllPairs, size
 	}
-	// Steps from a fixed order would give few different samples.
+	// A fixed order would give few different samples.
 	random := a.random(streamScored, 0)
 	scored := make([]host, 0, count)
 	line := a.fleet.shuffledWithinLeaves(random)
@@ -138,17 +140,10 @@ const (
 	streamScored = iota
 	streamDraw
 	streamThinning
-	streamScouting // and one more for each further round
+	streamPilot // and one more for each further round
 )
 
 func (a *audit) random(stream int, h host) *rand.Rand {
 	const spread = 0x9e3779b97f4a7c15 // 2⁶⁴ over the golden ratio
 	return rand.New(rand.NewPCG(a.plan.Seed*spread, (uint64(h)<<8+uint64(stream))*spread))
-}
-
-func (c Contender) tree() []clustering.Cluster {
-	if c.Result == nil {
-		return nil
-	}
-	return c.Result.Clusters
 }

@@ -14,9 +14,9 @@ import (
 // A record compares the audits of one contender with the truth. But for held
 // and runs, its figures are sums over the runs.
 type record struct {
-	truth                             quality.Report
-	runs, held                        float64
-	fcr, width, intra, gain, likeness float64
+	truth                               quality.Report
+	runs, held                          float64
+	fcr, width, intra, gain, similarity float64
 }
 
 func (r *record) add(s api.Score) {
@@ -24,13 +24,13 @@ func (r *record) add(s api.Score) {
 		r.held++
 	}
 	r.fcr, r.width = r.fcr+*s.FCR, r.width+*s.FCRHigh-*s.FCRLow
-	r.intra, r.gain, r.likeness = r.intra+*s.IntraMS, r.gain+*s.GainRatio, r.likeness+*s.DaviesBouldin
+	r.intra, r.gain, r.similarity = r.intra+*s.IntraMS, r.gain+*s.GainRatio, r.similarity+*s.DaviesBouldin
 }
 
 func (r *record) String() string {
 	return fmt.Sprintf("held %3.0f of %.0f, width %.3f, fcr %.3f (true %.3f); as shares of the truth: intra %.2f, gain %.2f, DB %.2f",
 		r.held, r.runs, r.width/r.runs, r.fcr/r.runs, r.truth.FCR,
-		r.intra/r.runs/r.truth.IntraMS, r.gain/r.runs/r.truth.GainRatio, r.likeness/r.runs/r.truth.DaviesBouldin)
+		r.intra/r.runs/r.truth.IntraMS, r.gain/r.runs/r.truth.GainRatio, r.similarity/r.runs/r.truth.DaviesBouldin)
 }
 
 // A series audits the same contenders again and again, with new noise and a new seed.

@@ -15,13 +15,13 @@ type host int32
 // A fleet is the live hosts in the order of the served tree, in which every
 // cluster is one span. Hosts that are in no cluster come last.
 type fleet struct {
-	hosts []clustering.Host
-	byID  map[string]host
-	seams []seam
+	hosts      []clustering.Host
+	byID       map[string]host
+	boundaries []boundary
 }
 
-// A seam is where one leaf ends and the next begins.
-type seam struct {
+// A boundary is where one leaf ends and the next begins.
+type boundary struct {
 	at host
 	// tier is that of the largest cluster that begins here.
 	tier int
@@ -48,7 +48,7 @@ func newFleet(hosts []clustering.Host, tree []clustering.Cluster) *fleet {
 			return
 		}
 		if opened < math.MaxInt && f.size() > 0 {
-			f.seams = append(f.seams, seam{host(f.size()), opened})
+			f.boundaries = append(f.boundaries, boundary{host(f.size()), opened})
 		}
 		f.byID[id], f.hosts, opened = host(f.size()), append(f.hosts, h), math.MaxInt
 		delete(waiting, id)
@@ -89,7 +89,7 @@ func (f *fleet) shuffledWithinLeaves(random *rand.Rand) []host {
 		line[i] = host(i)
 	}
 	start := host(0)
-	for _, s := range append(slices.Clip(f.seams), seam{at: host(f.size())}) {
+	for _, s := range append(slices.Clip(f.boundaries), boundary{at: host(f.size())}) {
 		leaf := line[start:s.at]
 		random.Shuffle(len(leaf), func(i, j int) { leaf[i], leaf[j] = leaf[j], leaf[i] })
 		start = s.at
@@ -105,7 +105,7 @@ func (f *fleet) cut(whole span, n int) []span {
 	for len(pieces) > 0 && len(pieces)+len(leaves) < n {
 		largest := slices.MaxFunc(pieces, func(a, b span) int { return a.size() - b.size() })
 		pieces = slices.DeleteFunc(pieces, func(s span) bool { return s == largest })
-		if at, ok := f.weakestSeam(largest); ok {
+		if at, ok := f.highestBoundary(largest); ok {
 			pieces = append(pieces, span{largest.start, at}, span{at, largest.end})
 		} else {
 			leaves = append(leaves, largest)
@@ -114,19 +114,19 @@ func (f *fleet) cut(whole span, n int) []span {
 	return append(pieces, leaves...)
 }
 
-// weakestSeam returns the seam between the largest clusters in a span, and of
+// highestBoundary returns the boundary between the largest clusters in a span, and of
 // several the one nearest to its middle.
-func (f *fleet) weakestSeam(s span) (host, bool) {
+func (f *fleet) highestBoundary(s span) (host, bool) {
 	position := func(at host) int {
-		i, _ := slices.BinarySearchFunc(f.seams, at, func(s seam, at host) int { return int(s.at - at) })
+		i, _ := slices.BinarySearchFunc(f.boundaries, at, func(s boundary, at host) int { return int(s.at - at) })
 		return i
 	}
-	inside := f.seams[position(s.start+1):position(s.end)]
+	inside := f.boundaries[position(s.start+1):position(s.end)]
 	if len(inside) == 0 {
 		return 0, false
 	}
-	offCentre := func(x seam) int { return int(max(x.at-s.start, s.end-x.at)) }
-	return slices.MinFunc(inside, func(a, b seam) int {
+	offCentre := func(x boundary) int { return int(max(x.at-s.start, s.end-x.at)) }
+	return slices.MinFunc(inside, func(a, b boundary) int {
 		if a.tier != b.tier {
 			return a.tier - b.tier
 		}
@@ -134,8 +134,8 @@ func (f *fleet) weakestSeam(s span) (host, bool) {
 	}).at, true
 }
 
-// An entry is a contender's clusters, in terms of the fleet.
-type entry struct {
+// A contender is a [Contender]'s clusters, in terms of the fleet.
+type contender struct {
 	Contender
 	leaves []leaf
 	leafOf []int // by host; noLeaf if it is unplaced
@@ -148,11 +148,11 @@ type leaf struct {
 	live []host
 }
 
-func (f *fleet) enter(c Contender) *entry {
+func (f *fleet) index(c Contender) *contender {
 	if c.Result == nil {
 		c.Result = &clustering.Result{}
 	}
-	e := &entry{Contender: c, leafOf: slices.Repeat([]int{noLeaf}, f.size())}
+	e := &contender{Contender: c, leafOf: slices.Repeat([]int{noLeaf}, f.size())}
 	for _, cluster := range c.Result.Clusters {
 		if len(cluster.Hosts) == 0 {
 			continue
@@ -169,11 +169,13 @@ func (f *fleet) enter(c Contender) *entry {
 }
 
 // members returns the live hosts in a host's leaf, itself among them.
-func (e *entry) members(h host) []host {
+func (e *contender) members(h host) []host {
 	if e.leafOf[h] == noLeaf {
 		return nil
 	}
 	return e.leaves[e.leafOf[h]].live
 }
 
-func (e *entry) together(a, b host) bool { return e.leafOf[a] != noLeaf && e.leafOf[a] == e.leafOf[b] }
+func (e *contender) together(a, b host) bool {
+	return e.leafOf[a] != noLeaf && e.leafOf[a] == e.leafOf[b]
+}

@@ -8,6 +8,7 @@ import (
 // Jitter shuffles the hosts that are about as far as a row's radius. Where they
 // are evenly spread that hardly moves the fcr, and a small doubt allows for it.
 // Where they tie, it makes false fellows of many that are not false at all.
+// Larger multiples widen the interval; coverage_test.go checks that it holds the truth.
 const (
 	// The multiples of a ping's jitter by which its RTT is doubted.
 	fellowsDoubt, othersDoubt = 1.5, 1.0
@@ -16,19 +17,19 @@ const (
 	outlier = 3
 	// tieWidth is the multiple of the mean jitter within which tied RTTs fall.
 	tieWidth = 9
-	// A clump has so many times the hosts that lie as widely on its two sides.
-	clumpRatio = 3
+	// A group of ties has so many times the hosts that lie as widely on its two sides.
+	tieGroupRatio = 3
 )
 
 // despiteJitter returns the least and the most that the true fcr may well be.
-func (c contest) despiteJitter() (least, most float64) {
+func (c splitRow) despiteJitter() (least, most float64) {
 	fcr := c.falseShare()
 	radius, _ := c.radius()
 	cells := slices.Concat(c.fellows, c.others)
 	mean, ceiling := jitterAround(cells, radius)
-	least = min(fcr, contest{doubted(c.fellows, fellowsDoubt, ceiling), c.others}.falseShare())
-	most = max(fcr, contest{c.fellows, doubted(c.others, othersDoubt, ceiling)}.falseShare())
-	if width := tieWidth * mean; isClump(cells, radius, width) {
+	least = min(fcr, splitRow{doubted(c.fellows, fellowsDoubt, ceiling), c.others}.falseShare())
+	most = max(fcr, splitRow{c.fellows, doubted(c.others, othersDoubt, ceiling)}.falseShare())
+	if width := tieWidth * mean; isTieGroup(cells, radius, width) {
 		least = min(least, c.shareBeyond(radius+1.5*width)) // in the gap beyond it
 	}
 	return least, most
@@ -61,9 +62,9 @@ func doubted(cells []cell, multiple, ceiling float64) []cell {
 	return cells
 }
 
-// isClump reports whether the hosts within width of an RTT stand apart from the
+// isTieGroup reports whether the hosts within width of an RTT stand apart from the
 // rest, as tied ones do.
-func isClump(cells []cell, ms, width float64) bool {
+func isTieGroup(cells []cell, ms, width float64) bool {
 	var within, beside float64
 	for _, x := range cells {
 		if gap := math.Abs(x.ms - ms); gap <= width {
@@ -72,5 +73,5 @@ func isClump(cells []cell, ms, width float64) bool {
 			beside += x.weight
 		}
 	}
-	return within > clumpRatio*beside
+	return within > tieGroupRatio*beside
 }

@@ -10,41 +10,42 @@ import (
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
+// worstHosts is the length of a report's list of them.
 const worstHosts = 20
 
-// A judgement is all that the rows say of one contender.
-type judgement struct {
-	*entry
-	// verdicts are those on the scored hosts that have fellows.
-	verdicts   []verdict
-	likenesses []*float64 // by leaf
+// A contenderScore is all that the rows say of one contender.
+type contenderScore struct {
+	*contender
+	// rowScores are those of the scored hosts that have fellows.
+	rowScores    []rowScore
+	similarities []*float64 // by leaf
 }
 
-func (a *audit) report(method api.AuditMethod, rows []row, obstacle string) api.Report {
+func (a *audit) report(method api.AuditMethod, rows []row, whyUnmeasured string) api.Report {
 	parallel.For(len(rows), func(i int) { slices.SortStableFunc(rows[i].cells, byRTT) })
-	served := a.judgeAll(a.entries[0], rows)
+	served := a.scoreRows(a.contenders[0], rows)
 	report := api.Report{
 		Hosts:  served.hosts(),
-		Audit:  api.Audit{Method: method, ScoredHosts: len(served.verdicts), Budget: a.plan.Budget},
+		Audit:  api.Audit{Method: method, ScoredHosts: len(served.rowScores), Budget: a.plan.Budget},
 		Served: served.score(), Baselines: []api.Score{},
 		ByCluster: served.byCluster(), WorstHosts: served.worst(a.fleet),
-		Unknown: obstacle,
+		Unknown: whyUnmeasured,
 	}
-	for _, e := range a.entries[1:] {
-		report.Baselines = append(report.Baselines, a.judgeAll(e, rows).score())
+	for _, e := range a.contenders[1:] {
+		report.Baselines = append(report.Baselines, a.scoreRows(e, rows).score())
 	}
 	if method != api.AuditNone {
-		report.Audit.Hosts, report.Audit.Pings, report.Audit.Answered = a.fleet.size(), len(a.pings.echoes), a.pings.answered()
+		report.Audit.Hosts, report.Audit.Pings, report.Audit.Answered = a.fleet.size(), len(a.pings.echoes), a.pings.answers()
 		report.Unknown = gaps(report, rows)
 	}
 	return report
 }
 
-func (a *audit) judgeAll(e *entry, rows []row) judgement {
-	verdicts := make([]verdict, len(rows))
-	parallel.For(len(rows), func(i int) { verdicts[i] = a.judge(e, rows[i]) })
-	j := judgement{entry: e, likenesses: a.likenesses(e, verdicts)}
-	j.verdicts = slices.DeleteFunc(verdicts, func(v verdict) bool { return v.fellows == 0 })
+func (a *audit) scoreRows(e *contender, rows []row) contenderScore {
+	rowScores := make([]rowScore, len(rows))
+	parallel.For(len(rows), func(i int) { rowScores[i] = a.scoreRow(e, rows[i]) })
+	j := contenderScore{contender: e, similarities: a.similarities(e, rowScores)}
+	j.rowScores = slices.DeleteFunc(rowScores, func(v rowScore) bool { return v.fellows == 0 })
 	return j
 }
 
@@ -53,7 +54,7 @@ func gaps(report api.Report, rows []row) string {
 	var wanted, lost int
 	for _, r := range rows {
 		for _, c := range r.cells {
-			if wanted++; !c.heard {
+			if wanted++; !c.answered {
 				lost++
 			}
 		}
@@ -88,7 +89,7 @@ func gaps(report api.Report, rows []row) string {
 }
 
 // hosts counts the contender's hosts, live or not.
-func (e *entry) hosts() int {
+func (e *contender) hosts() int {
 	hosts := len(e.Result.Unplaced)
 	for _, l := range e.leaves {
 		hosts += len(l.Hosts)
@@ -96,19 +97,19 @@ func (e *entry) hosts() int {
 	return hosts
 }
 
-func (e *entry) probes(ids ...string) (probes float64) {
+func (e *contender) probes(ids ...string) (probes float64) {
 	for _, id := range ids {
 		probes += float64(e.Probes[id])
 	}
 	return probes
 }
 
-func (j judgement) score() api.Score {
+func (j contenderScore) score() api.Score {
 	s := api.Score{Algorithm: string(j.Result.Algorithm), Clusters: len(j.leaves), Alone: float64(len(j.Result.Unplaced))}
 	for _, u := range j.Result.Unplaced {
 		s.ProbesPerHost += j.probes(u.Host)
 	}
-	var likeness average
+	var similarity moments
 	population := 0
 	for i, l := range j.leaves {
 		s.ProbesPerHost += j.probes(l.Hosts...)
@@ -118,35 +119,35 @@ func (j judgement) score() api.Score {
 		if len(l.live) > 1 {
 			population += len(l.live)
 		}
-		if term := j.likenesses[i]; term != nil {
-			likeness.add(*term)
+		if term := j.similarities[i]; term != nil {
+			similarity.add(*term)
 		}
 	}
 	hosts := float64(max(1, j.hosts()))
-	s.Alone, s.ProbesPerHost, s.DaviesBouldin = s.Alone/hosts, s.ProbesPerHost/hosts, likeness.mean()
-	s.IntraMS, s.GainRatio = closeness(j.verdicts)
-	if len(j.verdicts) > 0 {
-		fcr, low, high := estimateFCR(j.verdicts, population)
+	s.Alone, s.ProbesPerHost, s.DaviesBouldin = s.Alone/hosts, s.ProbesPerHost/hosts, similarity.meanOrNil()
+	s.IntraMS, s.GainRatio = closeness(j.rowScores)
+	if len(j.rowScores) > 0 {
+		fcr, low, high := estimateFCR(j.rowScores, population)
 		s.FCR, s.FCRLow, s.FCRHigh = &fcr, &low, &high
 	}
 	return s
 }
 
-func (j judgement) byCluster() []api.ClusterScore {
-	verdicts := make([][]verdict, len(j.leaves))
-	for _, v := range j.verdicts {
+func (j contenderScore) byCluster() []api.ClusterScore {
+	rowScores := make([][]rowScore, len(j.leaves))
+	for _, v := range j.rowScores {
 		l := j.leafOf[v.host]
-		verdicts[l] = append(verdicts[l], v)
+		rowScores[l] = append(rowScores[l], v)
 	}
 	scores := make([]api.ClusterScore, len(j.leaves))
 	for i, l := range j.leaves {
 		s := api.ClusterScore{
-			ID: l.ID, Size: len(l.Hosts), ScoredHosts: len(verdicts[i]),
-			ProbesPerHost: j.probes(l.Hosts...) / float64(len(l.Hosts)), DaviesBouldin: j.likenesses[i],
+			ID: l.ID, Size: len(l.Hosts), ScoredHosts: len(rowScores[i]),
+			ProbesPerHost: j.probes(l.Hosts...) / float64(len(l.Hosts)), DaviesBouldin: j.similarities[i],
 		}
-		s.IntraMS, s.GainRatio = closeness(verdicts[i])
-		if len(verdicts[i]) > 0 {
-			fcr, _, _ := estimateFCR(verdicts[i], len(l.live))
+		s.IntraMS, s.GainRatio = closeness(rowScores[i])
+		if len(rowScores[i]) > 0 {
+			fcr, _, _ := estimateFCR(rowScores[i], len(l.live))
 			s.FCR = &fcr
 		}
 		scores[i] = s
@@ -156,9 +157,9 @@ func (j judgement) byCluster() []api.ClusterScore {
 }
 
 // worst leaves out the hosts whose false fellows jitter alone may explain.
-func (j judgement) worst(f *fleet) []api.HostScore {
+func (j contenderScore) worst(f *fleet) []api.HostScore {
 	var scores []api.HostScore
-	for _, v := range j.verdicts {
+	for _, v := range j.rowScores {
 		if v.least == 0 {
 			continue
 		}
@@ -177,25 +178,21 @@ func (j judgement) worst(f *fleet) []api.HostScore {
 	return scores[:min(len(scores), worstHosts)]
 }
 
-func closeness(verdicts []verdict) (intraMS, gainRatio *float64) {
-	var intra, gain average
-	for _, v := range verdicts {
+func closeness(rowScores []rowScore) (intraMS, gainRatio *float64) {
+	var intra, gain moments
+	for _, v := range rowScores {
 		intra.add(v.intraMS)
 		if v.intraMS > 0 && v.interMS > 0 {
 			gain.add(v.interMS / v.intraMS)
 		}
 	}
-	return intra.mean(), gain.mean()
+	return intra.meanOrNil(), gain.meanOrNil()
 }
 
-type average struct{ n, sum float64 }
-
-func (a *average) add(x float64) { a.n, a.sum = a.n+1, a.sum+x }
-
-// mean is nil, which a report shows as unknown, if nothing was added.
-func (a *average) mean() *float64 {
-	if a.n == 0 {
+// meanOrNil is nil, which a report shows as unknown, if nothing was added.
+func (m *moments) meanOrNil() *float64 {
+	if m.n == 0 {
 		return nil
 	}
-	return new(a.sum / a.n)
+	return new(m.mean())
 }

@@ -10,12 +10,13 @@ import (
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
-// How a row that cannot be whole spends its pings. What is left after scouting
-// and fellows goes to the fleet at large.
+// How a row that cannot be whole spends its pings. What is left after the pilot
+// pings and the fellows goes to the fleet at large. More of either finds the near
+// hosts better, and leaves fewer pings for the rest; BenchmarkCoverage shows the effect.
 const (
-	scoutingRounds = 3
-	scoutPings     = 40 // in each round
-	fellowPings    = 96 // for all contenders together
+	pilotRounds = 3
+	pilotPings  = 40 // in each round
+	fellowPings = 96 // for all contenders together
 )
 
 // A row is a scored host's RTTs to some of the others.
@@ -41,11 +42,11 @@ func (a *audit) drawRows(ctx context.Context, scored []host) ([]row, error) {
 		}
 		return rows, nil
 	}
-	views, err := a.scout(ctx, scored)
+	sketches, err := a.pilot(ctx, scored)
 	if err != nil {
 		return nil, err
 	}
-	parallel.For(len(rows), func(i int) { rows[i] = a.sampledRow(views[i]) })
+	parallel.For(len(rows), func(i int) { rows[i] = a.sampledRow(sketches[i]) })
 	return rows, nil
 }
 
@@ -59,10 +60,10 @@ func (a *audit) wholeRow(h host) row {
 	return r
 }
 
-// A view is a rough idea of how far each part of the fleet is from a scored
-// host. It steers the draw and enters no figure: a wrong view makes a row less
+// A sketch is a rough idea of how far each part of the fleet is from a scored
+// host. It steers the draw and enters no figure: a wrong sketch makes a row less
 // precise, but every host keeps a known chance of being drawn.
-type view struct {
+type sketch struct {
 	host host
 	// reach is the number of nearest hosts that are all equally telling.
 	reach   int
@@ -73,51 +74,53 @@ type view struct {
 type region struct {
 	span
 	ms float64
-	// scout is the member that is being pinged, if scouting is set.
-	scout    host
-	scouting bool
+	// pilot is the member that is being pinged, if hasPilot is set.
+	pilot    host
+	hasPilot bool
 }
 
-// scout pings one host in each large part of the tree, then one in each part of
+// pilot pings one host in each large part of the tree, then one in each part of
 // the nearest parts, and so on.
-func (a *audit) scout(ctx context.Context, scored []host) ([]view, error) {
-	views := make([]view, len(scored))
+func (a *audit) pilot(ctx context.Context, scored []host) ([]sketch, error) {
+	sketches := make([]sketch, len(scored))
 	for i, h := range scored {
-		views[i] = view{
-			host: h, reach: max(leastReach, len(a.entries[0].members(h))),
+		sketches[i] = sketch{
+			host: h, reach: max(leastReach, len(a.contenders[0].members(h))),
 			regions: []region{{span: a.fleet.everyone(), ms: math.Inf(1)}},
 		}
 	}
-	for round := range scoutingRounds {
-		parallel.For(len(views), func(i int) { views[i].divide(a.fleet, a.random(streamScouting+round, views[i].host)) })
+	for round := range pilotRounds {
+		parallel.For(len(sketches), func(i int) { sketches[i].divide(a.fleet, a.random(streamPilot+round, sketches[i].host)) })
 		var pairs []pair
-		for _, v := range views {
+		for _, v := range sketches {
 			for _, r := range v.regions {
-				if r.scouting {
-					pairs = append(pairs, pair{v.host, r.scout})
+				if r.hasPilot {
+					pairs = append(pairs, pair{v.host, r.pilot})
 				}
 			}
 		}
-		if err := a.pings.scout(ctx, pairs); err != nil {
+		if err := a.pings.askPilots(ctx, pairs); err != nil {
 			return nil, err
 		}
-		parallel.For(len(views), func(i int) { views[i].learn(a.pings) })
+		parallel.For(len(sketches), func(i int) { sketches[i].learn(a.pings) })
 	}
-	return views, nil
+	return sketches, nil
 }
 
+// leastReach keeps the row of a host with few fellows from spending most of its
+// pings on the very nearest.
 const leastReach = 8
 
-// divide cuts the regions that would get the most pings, and picks a scout in each piece.
-func (v *view) divide(f *fleet, random *rand.Rand) {
+// divide cuts the regions that would get the most pings, and picks a pilot in each piece.
+func (v *sketch) divide(f *fleet, random *rand.Rand) {
 	var regions []region
-	for i, pings := range v.share(scoutPings) {
+	for i, pings := range v.share(pilotPings) {
 		whole := v.regions[i]
 		pieces := f.cut(whole.span, int(pings))
 		for _, piece := range pieces {
 			r := region{span: piece, ms: whole.ms}
-			if r.scouting = len(pieces) > 1 && !piece.holds(v.host); r.scouting {
-				r.scout = piece.start + host(random.IntN(piece.size()))
+			if r.hasPilot = len(pieces) > 1 && !piece.holds(v.host); r.hasPilot {
+				r.pilot = piece.start + host(random.IntN(piece.size()))
 				v.pings++
 			}
 			regions = append(regions, r)
@@ -126,15 +129,15 @@ func (v *view) divide(f *fleet, random *rand.Rand) {
 	v.regions = regions
 }
 
-// learn sorts the regions by what their scouts found. A piece whose scout was
+// learn sorts the regions by what their pilots found. A piece whose pilot was
 // lost is as far as the region that it was cut from.
-func (v *view) learn(pings *ledger) {
+func (v *sketch) learn(pings *pingTable) {
 	for i := range v.regions {
 		switch r := &v.regions[i]; {
 		case r.holds(v.host):
 			r.ms = 0
-		case r.scouting:
-			if e := pings.scouted(pair{v.host, r.scout}); e.heard {
+		case r.hasPilot:
+			if e := pings.pilotEcho(pair{v.host, r.pilot}); e.answered {
 				r.ms = e.ms
 			}
 		}
@@ -144,7 +147,7 @@ func (v *view) learn(pings *ledger) {
 
 // share divides pings among the regions so that each doubling of the rank gets
 // as many as the last. No region gets more than it has hosts.
-func (v *view) share(pings int) []float64 {
+func (v *sketch) share(pings int) []float64 {
 	shares := make([]float64, len(v.regions))
 	rank, total := float64(v.reach), 0.0
 	for i, r := range v.regions {
@@ -161,14 +164,14 @@ func (v *view) share(pings int) []float64 {
 
 // sampledRow joins independent draws: one from the whole fleet, and one from
 // the host's fellows under each contender.
-func (a *audit) sampledRow(v view) row {
+func (a *audit) sampledRow(v sketch) row {
 	random := a.random(streamDraw, v.host)
 	var drawn []host
-	perEntry := max(1, fellowPings/len(a.entries))
+	perContender := max(1, fellowPings/len(a.contenders))
 	left := rowPings - v.pings
-	for _, e := range a.entries {
+	for _, e := range a.contenders {
 		members := e.members(v.host)
-		count := min(len(members), perEntry)
+		count := min(len(members), perContender)
 		for _, i := range choose(random, count, len(members)) {
 			drawn = append(drawn, members[i])
 		}
@@ -194,9 +197,9 @@ func (a *audit) sampledRow(v view) row {
 		}
 		i := slices.IndexFunc(v.regions, func(r region) bool { return r.holds(h) })
 		missed := 1 - shares[i]/float64(v.regions[i].size())
-		for _, e := range a.entries {
+		for _, e := range a.contenders {
 			if e.together(v.host, h) {
-				missed *= max(0, 1-float64(perEntry)/float64(len(e.members(h))))
+				missed *= max(0, 1-float64(perContender)/float64(len(e.members(h))))
 			}
 		}
 		r.cells = append(r.cells, cell{host: h, weight: 1 / (1 - missed)})

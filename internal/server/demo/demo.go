@@ -118,7 +118,7 @@ func (d *demo) runFleet(ctx context.Context) error {
 		})
 	}
 	agents.Go(func() error {
-		if err := d.narrate(ctx); ctx.Err() == nil {
+		if err := d.followProgress(ctx); ctx.Err() == nil {
 			return err
 		}
 		return nil // being told to stop is no failure
@@ -126,8 +126,8 @@ func (d *demo) runFleet(ctx context.Context) error {
 	return agents.Wait()
 }
 
-// narrate follows the API, as any client would.
-func (d *demo) narrate(ctx context.Context) error {
+// followProgress follows the API, as any client would.
+func (d *demo) followProgress(ctx context.Context) error {
 	client, err := api.New(d.url, d.Token, d.http)
 	if err != nil {
 		return err

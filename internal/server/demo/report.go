@@ -29,7 +29,7 @@ The server keeps running at %[1]s/ until you press Ctrl-C. Try:
   curl -H "Authorization: Bearer $TRACECLUSTER_TOKEN" %[1]s/v1/hosts/%[3]s/cluster
 `
 
-const wayIn = `
+const pageLink = `
 Open the operators' page. This link signs you in as a reader:
 
   %s/ui/sign-in?token=%s
@@ -67,7 +67,7 @@ func (d *demo) printAudit(report api.Report, trueFCR float64, readerToken string
 			}
 		}
 	}
-	fmt.Fprintf(&text, wayIn, d.url, readerToken)
+	fmt.Fprintf(&text, pageLink, d.url, readerToken)
 	_, err := fmt.Fprint(d.Stdout, text.String())
 	return err
 }

@@ -134,7 +134,7 @@ func (g *addrGroup) add(prefix netip.Prefix) {
 	}
 }
 
-func (m *Model) networkMap(_ context.Context, p *page) error {
+func (m *Model) networkMap(_ context.Context, p *output) error {
 	pids := m.pids()
 	groups := map[string]*addrGroup{catchAll: {}}
 	groups[catchAll].add(netip.PrefixFrom(netip.IPv4Unspecified(), 0))
@@ -145,9 +145,7 @@ func (m *Model) networkMap(_ context.Context, p *page) error {
 	for _, addr := range pids.addrs {
 		groups[pids.pidOf(addr)].add(netip.PrefixFrom(addr, addr.BitLen()))
 	}
-	for _, text := range pids.notes {
-		p.note(text)
-	}
+	p.note(pids.notes...)
 	return writeJSON(p.out, struct {
 		Meta meta                  `json:"meta"`
 		Map  map[string]*addrGroup `json:"network-map"`
@@ -155,7 +153,7 @@ func (m *Model) networkMap(_ context.Context, p *page) error {
 }
 
 // costMap writes row by row, since the whole grows with the square of the leaves.
-func (m *Model) costMap(ctx context.Context, p *page) error {
+func (m *Model) costMap(ctx context.Context, p *output) error {
 	p.printf(`{"meta":`)
 	if err := writeJSON(p.out, meta{DependentVTags: []vtag{m.pids().vtag}, CostType: rttCost}); err != nil {
 		return err
@@ -192,7 +190,8 @@ type cost struct {
 }
 
 // A cost is the median of mostPairs pairs of hosts, or that of one pair in a map
-// of more than fewLeaves.
+// of more than fewLeaves. More pairs steady it, and the time goes with their number
+// times the square of the leaves.
 const mostPairs, fewLeaves = 5, 300
 
 func (m *Model) cost(a, b *cluster) cost {

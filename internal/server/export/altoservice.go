@@ -143,14 +143,12 @@ func familyOf(addr netip.Addr) string {
 }
 
 // allEndpoints writes the answer to a request for every address in the network map.
-func (m *Model) allEndpoints(_ context.Context, p *page) error {
+func (m *Model) allEndpoints(_ context.Context, p *output) error {
 	addrs := map[string]netip.Addr{}
 	for _, addr := range m.pids().addrs {
 		addrs[familyOf(addr)+":"+addr.String()] = addr
 	}
-	for _, text := range m.pids().notes {
-		p.note(text)
-	}
+	p.note(m.pids().notes...)
 	return m.writeEndpoints(p.out, addrs, m.pids().notes...)
 }
 

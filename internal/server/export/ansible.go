@@ -24,7 +24,7 @@ func groupOf(c *cluster) string { return "cluster_" + strings.ReplaceAll(c.ID, "
 
 // ansible writes a YAML inventory. Its groups stand side by side and name their
 // children, so a deep tree needs no deep nesting.
-func (m *Model) ansible(_ context.Context, p *page) error {
+func (m *Model) ansible(_ context.Context, p *output) error {
 	p.printf("# For: ansible-inventory -i FILE.yaml --graph\n")
 	admitted := p.admit(m.hosts, isAnsibleHost, "Ansible would read it as a pattern, a template or an option")
 	writeHosts := func(hosts []*host) {

@@ -24,7 +24,7 @@ type Format struct {
 	// NeedsRouters says that it calls [Source.Routers].
 	NeedsRouters bool
 
-	write func(*Model, context.Context, *page) error
+	write func(*Model, context.Context, *output) error
 }
 
 // The formats that the ALTO routes serve.
@@ -80,36 +80,38 @@ func (m *Model) Write(ctx context.Context, w io.Writer, format Format, options O
 	if i := slices.IndexFunc(m.clusters, func(c *cluster) bool { return !clusterID.MatchString(c.ID) }); i >= 0 {
 		return fmt.Errorf("the cluster id %q cannot be a label", m.clusters[i].ID)
 	}
-	p := &page{out: bufio.NewWriterSize(w, 1<<16), Options: options}
+	p := &output{out: bufio.NewWriterSize(w, 1<<16), Options: options}
 	if err := format.write(m, ctx, p); err != nil {
 		return err
 	}
 	return p.out.Flush()
 }
 
-// A page is the output of one export. An error in writing waits for the flush.
-type page struct {
+// An output is where one export goes. An error in writing waits for the flush.
+type output struct {
 	out *bufio.Writer
 	Options
 }
 
-func (p *page) printf(format string, args ...any) { fmt.Fprintf(p.out, format, args...) }
+func (p *output) printf(format string, args ...any) { fmt.Fprintf(p.out, format, args...) }
 
-func (p *page) note(text string) {
-	if p.Note != nil {
-		p.Note(text)
+func (p *output) note(texts ...string) {
+	for _, text := range texts {
+		if p.Note != nil {
+			p.Note(text)
+		}
 	}
 }
 
 // comment writes a note as a comment that begins with mark. It must be one line.
-func (p *page) comment(mark, text string) {
+func (p *output) comment(mark, text string) {
 	p.note(text)
 	p.printf("%s %s\n", mark, text)
 }
 
 // admit returns a test for the hosts that a format can name, and writes a
 // comment on each of the others.
-func (p *page) admit(hosts []*host, fits func(id string) bool, rule string) func(*host) bool {
+func (p *output) admit(hosts []*host, fits func(id string) bool, rule string) func(*host) bool {
 	refused := map[*host]bool{}
 	for _, h := range hosts {
 		if !fits(h.ID) {

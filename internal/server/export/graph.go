@@ -34,8 +34,8 @@ type node struct {
 // routerGraph ranks the graph once. Callers that wait for it can give up.
 func (m *Model) routerGraph(ctx context.Context) (*routerGraph, error) {
 	select {
-	case m.graphTurn <- struct{}{}:
-		defer func() { <-m.graphTurn }()
+	case m.graphLock <- struct{}{}:
+		defer func() { <-m.graphLock }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -113,7 +113,7 @@ func (m *Model) nodeOf(score linkgraph.Score) node {
 
 func (n node) score() string { return strconv.FormatFloat(n.betweenness, 'f', -1, 64) }
 
-func (m *Model) graphML(ctx context.Context, p *page) error {
+func (m *Model) graphML(ctx context.Context, p *output) error {
 	g, err := m.routerGraph(ctx)
 	if err != nil {
 		return err
@@ -151,7 +151,7 @@ func (m *Model) graphML(ctx context.Context, p *page) error {
 // dotLabel escapes what Graphviz would expand in a label: \N and its kin, and entities.
 var dotLabel = strings.NewReplacer(`\`, `\\`, `"`, `\"`, `&`, `&amp;`)
 
-func (m *Model) dot(ctx context.Context, p *page) error {
+func (m *Model) dot(ctx context.Context, p *output) error {
 	g, err := m.routerGraph(ctx)
 	if err != nil {
 		return err

@@ -13,7 +13,7 @@ func isNodeName(id string) bool { return len(id) <= 253 && subdomain.MatchString
 // kubernetes writes a List of Nodes for server-side apply, which takes away the
 // labels that an earlier export set and this one does not. So an unplaced host
 // is listed too, with none.
-func (m *Model) kubernetes(_ context.Context, p *page) error {
+func (m *Model) kubernetes(_ context.Context, p *output) error {
 	p.printf("# For: kubectl apply --server-side --field-manager tracecluster -f FILE\n")
 	admitted := p.admit(m.hosts, isNodeName, "a node's name has only lower-case letters, digits, hyphens and dots")
 	p.printf("apiVersion: v1\nkind: List\nitems:")

@@ -41,7 +41,7 @@ type Model struct {
 
 	pids func() *pidMap
 
-	graphTurn chan struct{} // holds a token while graph is in use
+	graphLock chan struct{} // holds a token while graph is in use
 	graph     *routerGraph
 }
 
@@ -69,7 +69,7 @@ func New(source Source) *Model {
 	if source.Result == nil {
 		source.Result = &clustering.Result{}
 	}
-	m := &Model{source: source, graphTurn: make(chan struct{}, 1)}
+	m := &Model{source: source, graphLock: make(chan struct{}, 1)}
 	m.pids = sync.OnceValue(m.assignPIDs)
 
 	listed := make(map[string]clustering.Host, len(source.Hosts))

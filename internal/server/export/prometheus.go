@@ -17,7 +17,7 @@ type targetGroup struct {
 
 // prometheus writes a group for each host. JSON has no comments, so a host that
 // cannot be a target has an empty group, with a label that says why.
-func (m *Model) prometheus(_ context.Context, p *page) error {
+func (m *Model) prometheus(_ context.Context, p *output) error {
 	port := strconv.Itoa(cmp.Or(p.Port, DefaultPort))
 	p.printf("[\n")
 	for i, h := range m.hosts {

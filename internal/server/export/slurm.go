@@ -16,7 +16,7 @@ func isSlurmNode(id string) bool {
 
 // slurm writes each cluster as a switch. Slurm starts no job across nodes that
 // share none, so the unplaced hosts get one too.
-func (m *Model) slurm(_ context.Context, p *page) error {
+func (m *Model) slurm(_ context.Context, p *output) error {
 	p.printf("# topology.conf, for TopologyPlugin=topology/tree\n")
 	admitted := p.admit(m.hosts, isSlurmNode, "Slurm would not read it as the name of one node")
 

@@ -6,7 +6,7 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 )
 
-const shownAiling = 8
+const shownInTrouble = 8
 
 // A condition is a [Condition] in words. Only a trouble has a remedy.
 type condition struct {
@@ -45,42 +45,42 @@ var conditions = []condition{
 	{Condition(api.HostImported), "Imported", "The host has no agent. It is known from files, and never probed.", ""},
 }
 
-// A tally is the hosts in one condition.
-type tally struct {
+// A conditionCount is the hosts in one condition.
+type conditionCount struct {
 	condition
 	Known bool
 	Count int
 	Hosts []api.Host // the first few, if they are in trouble
 }
 
-func (t tally) Ailing() bool { return t.Count > 0 && t.Remedy != "" }
+func (t conditionCount) NeedsRemedy() bool { return t.Count > 0 && t.Remedy != "" }
 
-func (v *visit) tallies(ctx context.Context) (tallies []tally) {
-	census, _ := recall(v, func(r Records) (Census, error) { return r.Census(ctx) })
+func (v *visit) counts(ctx context.Context) (counts []conditionCount) {
+	byCondition, _ := fromDatabase(v, func(r Database) (HostCounts, error) { return r.CountHosts(ctx) })
 	for _, c := range conditions {
-		t := tally{condition: c}
+		t := conditionCount{condition: c}
 		if c.Condition == unplaced {
 			t.Known, t.Count = true, len(v.Tree.Unplaced)
-		} else if census != nil {
-			t.Known, t.Count = true, (*census)[c.Condition]
+		} else if byCondition != nil {
+			t.Known, t.Count = true, (*byCondition)[c.Condition]
 		}
-		tallies = append(tallies, t)
+		counts = append(counts, t)
 	}
-	return tallies
+	return counts
 }
 
 type agentsPage struct {
 	Fleet
-	Tallies []tally
+	Counts []conditionCount
 }
 
 func (agentsPage) Title() string { return "Agents" }
 
 func (v *visit) agents(ctx context.Context) (content, error) {
-	p := agentsPage{v.Fleet, v.tallies(ctx)}
-	for i, t := range p.Tallies {
-		if t.Ailing() {
-			p.Tallies[i].Hosts, _ = v.findHosts(ctx, HostQuery{Condition: t.Condition, Limit: shownAiling})
+	p := agentsPage{v.Fleet, v.counts(ctx)}
+	for i, t := range p.Counts {
+		if t.NeedsRemedy() {
+			p.Counts[i].Hosts, _ = v.findHosts(ctx, HostQuery{Condition: t.Condition, Limit: shownInTrouble})
 		}
 	}
 	return p, nil

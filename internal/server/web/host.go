@@ -34,7 +34,7 @@ type hostPage struct {
 	// Fellows and Others are those to which an RTT was measured.
 	Fellows, Others neighbours
 	Nearest         neighbours
-	Paths           []route
+	Paths           []shownPath
 	// Audit is set if the newest has the host among the worst placed.
 	Audit *api.HostScore
 }
@@ -60,7 +60,7 @@ func (v *visit) host(ctx context.Context) (content, error) {
 	near := v.neighboursOf(id, estimates)
 	p.Nearest = head(near, shownNearest)
 	p.Fellows, p.Others = v.neighboursOf(id, v.measured(*detail, estimates)).split()
-	p.Paths = routesOf(detail.Traces, v.marksOf(p.Leaf))
+	p.Paths = pathsOf(detail.Traces, v.routersSettingApart(p.Leaf))
 	if p.Leaf == nil {
 		return p, nil
 	}
@@ -74,7 +74,7 @@ func (v *visit) host(ctx context.Context) (content, error) {
 }
 
 func (v *visit) detail(ctx context.Context, id string) (*api.HostDetail, *api.Problem) {
-	return recall(v, func(r Records) (api.HostDetail, error) { return r.Host(ctx, id) })
+	return fromDatabase(v, func(r Database) (api.HostDetail, error) { return r.Host(ctx, id) })
 }
 
 // measured returns the RTTs that a host has measured, and those that near hosts
@@ -138,15 +138,15 @@ func (near neighbours) First() neighbour { return near[0] }
 func (near neighbours) Last() neighbour { return near[len(near)-1] }
 
 // FirstPaths are in view at once, and MorePaths are folded away.
-func (p hostPage) FirstPaths() []route { return head(p.Paths, unfoldedPaths) }
+func (p hostPage) FirstPaths() []shownPath { return head(p.Paths, unfoldedPaths) }
 
-func (p hostPage) MorePaths() []route { return p.Paths[len(p.FirstPaths()):] }
+func (p hostPage) MorePaths() []shownPath { return p.Paths[len(p.FirstPaths()):] }
 
 // FellowCount is the number of the host's fellows.
 func (p hostPage) FellowCount() int { return p.Leaf.Size - 1 }
 
-// Intruders counts the measured hosts outside the cluster that are nearer than a fellow.
-func (p hostPage) Intruders() int {
+// NearerOutsiders counts the measured hosts outside the cluster that are nearer than a fellow.
+func (p hostPage) NearerOutsiders() int {
 	if len(p.Fellows) == 0 {
 		return 0
 	}

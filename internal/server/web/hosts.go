@@ -23,8 +23,8 @@ const (
 	unplaced Condition = "unplaced"
 )
 
-// A Census counts the hosts in each condition.
-type Census map[Condition]int
+// HostCounts count the hosts in each condition.
+type HostCounts map[Condition]int
 
 // A HostQuery asks for up to Limit hosts that follow After in byte order. Text
 // is part of an id or address, and Condition may be empty.
@@ -79,7 +79,7 @@ func (v *visit) hosts(ctx context.Context) (content, error) {
 
 func (v *visit) findHosts(ctx context.Context, q HostQuery) ([]api.Host, *api.Problem) {
 	if q.Condition != unplaced {
-		switch found, refusal := recall(v, func(r Records) ([]api.Host, error) { return r.Hosts(ctx, q) }); {
+		switch found, refusal := fromDatabase(v, func(r Database) ([]api.Host, error) { return r.Hosts(ctx, q) }); {
 		case found != nil:
 			return *found, nil
 		case refusal != nil || q.Condition != "":

@@ -7,6 +7,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/chart"
 )
 
+// The overview shows this much, whatever the size of the fleet.
 const (
 	shownAudits = 60
 	shownWorst  = 10
@@ -14,9 +15,9 @@ const (
 
 type overview struct {
 	Fleet
-	Leaves  int
-	Chart   treeChart
-	Tallies []tally
+	Leaves int
+	Chart  treeChart
+	Counts []conditionCount
 	// Report is nil if there is none to be had, and the rest are then empty.
 	Report        *api.Report
 	Comparison    comparison
@@ -28,7 +29,7 @@ type overview struct {
 func (overview) Title() string { return "Overview" }
 
 func (v *visit) overview(ctx context.Context) (content, error) {
-	o := overview{Fleet: v.Fleet, Tallies: v.tallies(ctx)}
+	o := overview{Fleet: v.Fleet, Counts: v.counts(ctx)}
 	root := v.root()
 	if root == nil {
 		return o, nil
@@ -41,14 +42,14 @@ func (v *visit) overview(ctx context.Context) (content, error) {
 	o.Comparison = compare(*o.Report)
 	o.WorstClusters = head(sortRows(rowsOf(leaves, o.Report), "fcr"), shownWorst)
 	o.WorstHosts = head(o.Report.WorstHosts, shownWorst)
-	if reports, _ := recall(v, func(r Records) ([]api.Report, error) { return r.Reports(ctx, shownAudits) }); reports != nil {
+	if reports, _ := fromDatabase(v, func(r Database) ([]api.Report, error) { return r.Reports(ctx, shownAudits) }); reports != nil {
 		o.Trend = newTrend(*reports)
 	}
 	return o, nil
 }
 
 func (v *visit) latestReport(ctx context.Context) *api.Report {
-	report, _ := recall(v, func(r Records) (api.Report, error) { return r.LatestReport(ctx) })
+	report, _ := fromDatabase(v, func(r Database) (api.Report, error) { return r.LatestReport(ctx) })
 	return report
 }
 

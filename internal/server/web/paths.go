@@ -13,6 +13,7 @@ import (
 	"github.com/tracecluster/tracecluster/measure"
 )
 
+// A page shows this much, whatever a host has measured.
 const (
 	shownHops   = 40
 	shownShared = 5
@@ -20,26 +21,26 @@ const (
 	comparedFellows = 5
 )
 
-// A route is a trace as a host's page shows it.
-type route struct {
+// A shownPath is a trace as a host's page shows it.
+type shownPath struct {
 	measure.Trace
-	Steps []step
+	Shown []shownHop
 	Cut   int // the hops beyond those
 }
 
-// A step is one hop. Its Addr is zero if it was silent.
-type step struct {
+// A shownHop is one hop. Its Addr is zero if it was silent.
+type shownHop struct {
 	TTL  int
 	Addr netip.Addr
 	RTT  measure.RTT
 	// Others counts the further addresses that answered there.
 	Others int
-	// Marks is the narrowest of the host's clusters that lists the router.
-	Marks string
+	// SetsApart is the narrowest of the host's clusters that lists the router.
+	SetsApart string
 }
 
-func (r route) answered() (hops int) {
-	for _, s := range r.Steps {
+func (r shownPath) answered() (hops int) {
+	for _, s := range r.Shown {
 		if s.Addr.IsValid() {
 			hops++
 		}
@@ -47,26 +48,26 @@ func (r route) answered() (hops int) {
 	return hops
 }
 
-// routesOf puts those that show the most routers first.
-func routesOf(traces []measure.Trace, marks map[netip.Addr]string) (routes []route) {
+// pathsOf puts those that show the most routers first.
+func pathsOf(traces []measure.Trace, setsApart map[netip.Addr]string) (paths []shownPath) {
 	for _, trace := range traces {
-		r := route{Trace: trace, Cut: max(0, len(trace.Hops)-shownHops)}
+		r := shownPath{Trace: trace, Cut: max(0, len(trace.Hops)-shownHops)}
 		for _, hop := range head(trace.Hops, shownHops) {
-			s := step{TTL: hop.TTL}
+			s := shownHop{TTL: hop.TTL}
 			if len(hop.Replies) > 0 {
 				addrs := make(map[netip.Addr]bool)
 				for _, reply := range hop.Replies {
 					addrs[reply.Addr] = true
 				}
 				best := slices.MinFunc(hop.Replies, func(a, b measure.Reply) int { return compareRTTs(latency(a), latency(b)) })
-				s.Addr, s.RTT, s.Others, s.Marks = best.Addr, latency(best), len(addrs)-1, marks[best.Addr]
+				s.Addr, s.RTT, s.Others, s.SetsApart = best.Addr, latency(best), len(addrs)-1, setsApart[best.Addr]
 			}
-			r.Steps = append(r.Steps, s)
+			r.Shown = append(r.Shown, s)
 		}
-		routes = append(routes, r)
+		paths = append(paths, r)
 	}
-	slices.SortStableFunc(routes, func(a, b route) int { return b.answered() - a.answered() })
-	return routes
+	slices.SortStableFunc(paths, func(a, b shownPath) int { return b.answered() - a.answered() })
+	return paths
 }
 
 // latency is unknown for a refusal, which a router may hold back for seconds.
@@ -77,32 +78,32 @@ func latency(reply measure.Reply) measure.RTT {
 	return reply.RTT
 }
 
-// marksOf maps the routers and landmarks of a leaf and its ancestors to the
+// routersSettingApart maps the routers and landmarks of a leaf and its ancestors to the
 // narrowest of them that lists each. An ancestor with most of the fleet tells
 // nothing, for even everyone's 192.168.1.1 is seldom seen outside it.
-func (f Fleet) marksOf(leaf *tree.Node) map[netip.Addr]string {
-	marks := make(map[netip.Addr]string)
+func (f Fleet) routersSettingApart(leaf *tree.Node) map[netip.Addr]string {
+	setsApart := make(map[netip.Addr]string)
 	for node := range leaf.Upwards() {
 		if node != leaf && 2*node.Size > f.Tree.Placed() {
 			break
 		}
 		for _, addr := range slices.Concat(node.Routers, node.Landmarks) {
-			marks[addr] = cmp.Or(marks[addr], node.ID)
+			setsApart[addr] = cmp.Or(setsApart[addr], node.ID)
 		}
 	}
-	return marks
+	return setsApart
 }
 
 // sharing is what a host's paths have in common with those of a few fellows.
 type sharing struct {
 	Compared int
 	Routers  []sharedRouter // the nearest first
-	// Housemate is a fellow with the same public address, if one was among them.
-	Housemate string
+	// SamePublicAddr is a fellow with the same public address, if one was among them.
+	SamePublicAddr string
 }
 
 type sharedRouter struct {
-	step
+	shownHop
 	Fellows int // of those compared
 }
 
@@ -118,18 +119,18 @@ func (v *visit) sharingOf(ctx context.Context, host api.HostDetail, near neighbo
 		if fellow, _ := v.detail(ctx, id); fellow != nil {
 			s.Compared++
 			if addr := host.Host.PublicAddr; addr.IsValid() && addr == fellow.Host.PublicAddr {
-				s.Housemate = cmp.Or(s.Housemate, id)
+				s.SamePublicAddr = cmp.Or(s.SamePublicAddr, id)
 			}
 			for addr := range routersOn(fellow.Traces) {
 				passedBy[addr]++
 			}
 		}
 	}
-	marks := v.marksOf(leaf)
+	setsApart := v.routersSettingApart(leaf)
 	for _, addr := range slices.SortedFunc(maps.Keys(own), netip.Addr.Compare) {
-		if passedBy[addr] > 0 && (addrscope.IsPublic(addr) || marks[addr] != "") {
+		if passedBy[addr] > 0 && (addrscope.IsPublic(addr) || setsApart[addr] != "") {
 			router := sharedRouter{own[addr], passedBy[addr]}
-			router.Marks = marks[addr]
+			router.SetsApart = setsApart[addr]
 			s.Routers = append(s.Routers, router)
 		}
 	}
@@ -154,14 +155,14 @@ func fellowsToCompare(host string, leaf *tree.Node, near neighbours) (ids []stri
 
 // routersOn returns the quickest answer of each router. Targets are left out:
 // an anycast address is many machines.
-func routersOn(traces []measure.Trace) map[netip.Addr]step {
-	routers := make(map[netip.Addr]step)
+func routersOn(traces []measure.Trace) map[netip.Addr]shownHop {
+	routers := make(map[netip.Addr]shownHop)
 	for _, trace := range traces {
 		for _, hop := range trace.Hops {
 			for _, reply := range hop.Replies {
 				last, seen := routers[reply.Addr]
 				if reply.Addr != trace.Target && (!seen || compareRTTs(latency(reply), last.RTT) < 0) {
-					routers[reply.Addr] = step{TTL: hop.TTL, Addr: reply.Addr, RTT: latency(reply)}
+					routers[reply.Addr] = shownHop{TTL: hop.TTL, Addr: reply.Addr, RTT: latency(reply)}
 				}
 			}
 		}

@@ -35,14 +35,14 @@ type treeChart struct {
 // A box is a cluster, or some clusters that are too small to draw.
 type box struct {
 	Cluster string
-	Lumped  int
+	Grouped int
 	Size    int
 	RTT     measure.RTT
 	Shade   int
 
-	// A leaf is in the last column, and a twig leads there from its own tier.
-	Twig, X, Width chart.Percent
-	Y, Height      float64
+	// A leaf is in the last column, and a line leads there from its own tier.
+	TierX, X, Width chart.Percent
+	Y, Height       float64
 }
 
 // A memberBar shows a host's mean RTT to the others of the heat map.
@@ -57,9 +57,9 @@ func (b box) Middle() float64 { return b.Y + b.Height/2 }
 
 func (b box) Labelled() bool { return b.Height >= labelledAbove }
 
-func (b box) HasTwig() bool { return b.X-b.Twig > b.Width/2 }
+func (b box) HasConnector() bool { return b.X-b.TierX > b.Width/2 }
 
-func (b box) Roomy() bool { return b.Height >= 3*labelledAbove }
+func (b box) FitsTwoLines() bool { return b.Height >= 3*labelledAbove }
 
 func newTreeChart(root *tree.Node, estimates Estimates) treeChart {
 	if len(root.Children) == 0 {
@@ -98,28 +98,28 @@ func leafChart(leaf *tree.Node, estimates Estimates) treeChart {
 // addChildren stacks a cluster's children in a column, from the given height down.
 func (c *treeChart) addChildren(parent *tree.Node, column int, y float64) {
 	perHost, width := chartHeight/float64(c.Root.Size), 1/chart.Percent(c.columns)
-	end := box{Twig: chart.Percent(column) * width, X: 1 - width, Width: width}
-	lump := end
+	end := box{TierX: chart.Percent(column) * width, X: 1 - width, Width: width}
+	group := end
 	flush := func() {
-		if lump.Height >= thinnestBox {
-			c.Boxes = append(c.Boxes, lump)
+		if group.Height >= thinnestBox {
+			c.Boxes = append(c.Boxes, group)
 		}
-		lump = end
+		group = end
 	}
 	for _, child := range parent.Children {
 		height := perHost * float64(child.Size)
 		if height < thinnestBox {
-			if lump.Lumped == 0 {
-				lump.Y = y
+			if group.Grouped == 0 {
+				group.Y = y
 			}
-			lump.Lumped, lump.Size, lump.Height, y = lump.Lumped+1, lump.Size+child.Size, lump.Height+height, y+height
+			group.Grouped, group.Size, group.Height, y = group.Grouped+1, group.Size+child.Size, group.Height+height, y+height
 			continue
 		}
 		flush()
 		b := end
 		b.Cluster, b.Size, b.RTT, b.Shade, b.Y, b.Height = child.ID, child.Size, child.RTT, c.Heat.Scale.Shade(child.RTT), y, height
 		if len(child.Children) > 0 && column+1 < c.columns {
-			b.X = b.Twig
+			b.X = b.TierX
 			c.addChildren(child, column+1, y)
 		}
 		c.Boxes, y = append(c.Boxes, b), y+height

@@ -30,8 +30,8 @@ type Fleet struct {
 	Settled, Auditing bool
 	// Origin is the server's URL, for the commands that a page suggests.
 	Origin string
-	// Records is nil while the database is down.
-	Records Records
+	// Database is nil while the database is down.
+	Database Database
 }
 
 // Estimates are a [clustering.Estimates] or a [clustering.Result].
@@ -40,10 +40,10 @@ type Estimates interface {
 	Nearest(host string, n int) ([]clustering.Estimate, error)
 }
 
-// Records are what only the database knows. An error that is an [api.Problem]
+// Database is what only the database knows. An error that is an [api.Problem]
 // with a status below 500 is the request's fault, and any other the database's.
-type Records interface {
-	Census(ctx context.Context) (Census, error)
+type Database interface {
+	CountHosts(ctx context.Context) (HostCounts, error)
 	LatestReport(ctx context.Context) (api.Report, error)
 	// Reports come with the newest first.
 	Reports(ctx context.Context, limit int) ([]api.Report, error)
@@ -93,23 +93,23 @@ func Serve(w http.ResponseWriter, r *http.Request, fleet Fleet) error {
 	if err != nil {
 		return err
 	}
-	return respond(w, http.StatusOK, view.template, frame{Content: c, Section: view.section, Query: v.query.Get("q"), Down: v.Records == nil})
+	return respond(w, http.StatusOK, view.template, frame{Content: c, Section: view.section, Query: v.query.Get("q"), Down: v.Database == nil})
 }
 
-// recall returns what the database says, or nil if that is down or refuses. One
+// fromDatabase returns what the database says, or nil if that is down or refuses. One
 // failure spares the rest of the page from waiting for it.
-func recall[T any](v *visit, ask func(Records) (T, error)) (*T, *api.Problem) {
-	if v.Records == nil {
+func fromDatabase[T any](v *visit, ask func(Database) (T, error)) (*T, *api.Problem) {
+	if v.Database == nil {
 		return nil, nil
 	}
-	answer, err := ask(v.Records)
+	answer, err := ask(v.Database)
 	if err == nil {
 		return &answer, nil
 	}
 	if p, ok := errors.AsType[*api.Problem](err); ok && p.Status < http.StatusInternalServerError {
 		return nil, p
 	}
-	v.Records = nil
+	v.Database = nil
 	return nil, nil
 }
 

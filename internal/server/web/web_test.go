@@ -26,30 +26,32 @@ import (
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// records stand in for the database. The server's tests draw pages from a real one.
-type records struct {
+// A fakeDatabase stands in for the database. The server's tests draw pages from a real one.
+type fakeDatabase struct {
 	reports []api.Report
 	details map[string]api.HostDetail
 	err     error
 	calls   int
 }
 
-func (r *records) call() error { r.calls++; return r.err }
+func (r *fakeDatabase) call() error { r.calls++; return r.err }
 
-func (r *records) Census(context.Context) (Census, error) { return Census{}, r.call() }
+func (r *fakeDatabase) CountHosts(context.Context) (HostCounts, error) { return HostCounts{}, r.call() }
 
-func (r *records) Reports(context.Context, int) ([]api.Report, error) { return r.reports, r.call() }
+func (r *fakeDatabase) Reports(context.Context, int) ([]api.Report, error) {
+	return r.reports, r.call()
+}
 
-func (r *records) Hosts(context.Context, HostQuery) ([]api.Host, error) { return nil, r.call() }
+func (r *fakeDatabase) Hosts(context.Context, HostQuery) ([]api.Host, error) { return nil, r.call() }
 
-func (r *records) LatestReport(context.Context) (api.Report, error) {
+func (r *fakeDatabase) LatestReport(context.Context) (api.Report, error) {
 	if len(r.reports) == 0 {
 		return api.Report{}, problem.NotFound("no report")
 	}
 	return r.reports[0], r.call()
 }
 
-func (r *records) Host(_ context.Context, id string) (api.HostDetail, error) {
+func (r *fakeDatabase) Host(_ context.Context, id string) (api.HostDetail, error) {
 	detail := r.details[id]
 	detail.Host.ID, detail.Host.State = id, api.HostImported
 	return detail, r.call()
@@ -68,7 +70,7 @@ func (e byLeaf) RTT(from, to string) (clustering.Estimate, error) {
 func (byLeaf) Nearest(string, int) ([]clustering.Estimate, error) { return nil, nil }
 
 // fleetOf has a root "c0" with leaves "c1", "c2"... of the given sizes, whose hosts are "h0", "h1"...
-func fleetOf(r Records, sizes ...int) Fleet {
+func fleetOf(r Database, sizes ...int) Fleet {
 	t := tree.Tree{Algorithm: "tr-refined", Clusters: []tree.Cluster{{ID: "c0"}}}
 	for i, size := range sizes {
 		leaf := tree.Cluster{ID: fmt.Sprint("c", i+1), Parent: "c0", Tier: 1, Size: size}
@@ -79,7 +81,7 @@ func fleetOf(r Records, sizes ...int) Fleet {
 		t.Clusters = append(t.Clusters, leaf)
 	}
 	lookup := t.Lookup()
-	return Fleet{Tree: t, Lookup: lookup, Estimates: byLeaf{lookup}, Version: 1, Settled: true, Records: r}
+	return Fleet{Tree: t, Lookup: lookup, Estimates: byLeaf{lookup}, Version: 1, Settled: true, Database: r}
 }
 
 // A shown page is one as a browser reads it.
@@ -145,8 +147,8 @@ func audited(day int, fcr *float64) api.Report {
 }
 
 func TestEveryPageIsDrawnWithAndWithoutDataAndDatabase(t *testing.T) {
-	for _, r := range []Records{nil, &records{}, &records{reports: []api.Report{audited(1, new(0.1))}}} {
-		empty := Fleet{Lookup: tree.Tree{}.Lookup(), Estimates: new(clustering.Estimates), Records: r}
+	for _, r := range []Database{nil, &fakeDatabase{}, &fakeDatabase{reports: []api.Report{audited(1, new(0.1))}}} {
+		empty := Fleet{Lookup: tree.Tree{}.Lookup(), Estimates: new(clustering.Estimates), Database: r}
 		unestimated := fleetOf(r, 3, 1)
 		unestimated.Estimates = new(clustering.Estimates)
 		for _, fleet := range []Fleet{empty, unestimated, fleetOf(r, 3, 1), fleetOf(r, 1)} {
@@ -176,13 +178,13 @@ func TestAnFCRComesWithItsCompanionsAndAnUnknownIsNotZero(t *testing.T) {
 	report := audited(1, new(0.1))
 	report.Baselines = []api.Score{{Algorithm: "gnp", Clusters: 2, ProbesPerHost: 20}}
 	report.ByCluster = []api.ClusterScore{{ID: "c2", FCR: new(0.0), IntraMS: new(0.25), ProbesPerHost: 7}}
-	fleet := fleetOf(&records{reports: []api.Report{report}}, 3, 2)
+	fleet := fleetOf(&fakeDatabase{reports: []api.Report{report}}, 3, 2)
 	show(t, fleet, "/").want("tr", "tr-refined served 0.100 0.050 to 0.150 2 25% 4.5 ms 31.0", "gnp unknown 2 0% unknown 20.0")
 	show(t, fleet, "/ui/clusters?by=fcr").want("tr", "c2 2 0.000 0.25 ms unknown unknown unknown 7.0\nc1 3 unknown unknown")
 
 	report = audited(1, nil)
 	report.Unknown = "Imported hosts are never probed."
-	show(t, fleetOf(&records{reports: []api.Report{report}}, 3, 2), "/").want("main", "False clustering rate unknown", "Intra unknown", report.Unknown)
+	show(t, fleetOf(&fakeDatabase{reports: []api.Report{report}}, 3, 2), "/").want("main", "False clustering rate unknown", "Intra unknown", report.Unknown)
 }
 
 func TestTheTrendBreaksAtAnAuditWithoutAnFCR(t *testing.T) {
@@ -252,7 +254,7 @@ func TestAHostsPageSaysWhyItIsWhereItIs(t *testing.T) {
 	report := audited(1, new(0.1))
 	home := api.Host{PublicAddr: netip.MustParseAddr("198.51.100.1")}
 	report.WorstHosts = []api.HostScore{{Host: "h0", Cluster: "c1", FCR: 0.5, NearerCluster: "c2"}}
-	fleet := fleetOf(&records{reports: []api.Report{report}, details: map[string]api.HostDetail{
+	fleet := fleetOf(&fakeDatabase{reports: []api.Report{report}, details: map[string]api.HostDetail{
 		"h0": {
 			Host:   home,
 			Traces: traceThrough("192.168.1.1", "203.0.113.1", "203.0.113.2", "203.0.113.99"),
@@ -277,7 +279,7 @@ func TestAHostsPageSaysWhyItIsWhereItIs(t *testing.T) {
 }
 
 func TestSearchFindsAClusterByItsIDOrItsRouter(t *testing.T) {
-	fleet := fleetOf(&records{}, 3, 2)
+	fleet := fleetOf(&fakeDatabase{}, 3, 2)
 	fleet.Tree.Clusters[2].Routers = []netip.Addr{netip.MustParseAddr("2001:db8::1")}
 	for _, text := range []string{"C2", "2001:DB8:0::1"} {
 		if got := show(t, fleet, "/ui/hosts?q="+text).texts("tbody"); len(got) != 1 || got[0] != "c2 1 2" {
@@ -287,7 +289,7 @@ func TestSearchFindsAClusterByItsIDOrItsRouter(t *testing.T) {
 }
 
 func TestAFailingDatabaseIsAskedOnceAndItsErrorIsNotShown(t *testing.T) {
-	r := &records{reports: []api.Report{audited(1, new(0.1))}, err: errors.New("password=hunter2")}
+	r := &fakeDatabase{reports: []api.Report{audited(1, new(0.1))}, err: errors.New("password=hunter2")}
 	page := show(t, fleetOf(r, 3, 2), "/")
 	page.want("main", "The database does not answer", "5 hosts in 2 clusters", "False clustering rate unknown")
 	if r.calls != 1 || strings.Contains(page.Body.String(), "hunter2") {

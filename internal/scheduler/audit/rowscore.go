@@ -7,41 +7,41 @@ import (
 	"slices"
 )
 
-// A verdict is what one row says of one contender.
-type verdict struct {
+// A rowScore is what one row says of one contender.
+type rowScore struct {
 	host host
 	// fcr is the host's share of false fellows, as the row has it.
 	fcr float64
 	// least and most are fcr with the doubt that jitter leaves given to the
 	// fellows, and to the others.
 	least, most float64
-	// drift is how much fcr grows, and variance how much it varies, when the
+	// shift is how much fcr grows, and variance how much it varies, when the
 	// row is made twice as coarse. Both are 0 for a whole row.
-	drift, variance float64
-	// unheard is the variance of a mean over the fellows that were heard, as a
-	// share of that among all the fellows. It is 0 if all were heard.
-	unheard float64
+	shift, variance float64
+	// lossVariance is the variance of a mean over the fellows that were answered, as a
+	// share of that among all the fellows. It is 0 if all were answered.
+	lossVariance float64
 	// intraMS and interMS are the mean RTTs to fellows and to others.
 	intraMS, interMS float64
 	// fellows counts those that the row speaks for.
 	fellows float64
 	// leaves has the mean RTT to each other leaf that the row has seen enough of.
-	leaves []reading
+	leaves []leafRTT
 }
 
-type reading struct {
+type leafRTT struct {
 	leaf int
 	ms   float64
 }
 
-// A contest is a row's answered cells, each side by rising RTT.
-type contest struct{ fellows, others []cell }
+// A splitRow is a row's answered cells, each side by rising RTT.
+type splitRow struct{ fellows, others []cell }
 
-func (a *audit) judge(e *entry, r row) verdict {
-	c := contestOf(e, r)
-	v := verdict{
+func (a *audit) scoreRow(e *contender, r row) rowScore {
+	c := split(e, r)
+	v := rowScore{
 		host: r.host, fellows: weightOf(c.fellows),
-		intraMS: meanRTT(c.fellows), interMS: meanRTT(c.others), leaves: readings(e, c.others),
+		intraMS: meanRTT(c.fellows), interMS: meanRTT(c.others), leaves: leafRTTs(e, c.others),
 	}
 	if v.fellows == 0 {
 		return v
@@ -50,17 +50,17 @@ func (a *audit) judge(e *entry, r row) verdict {
 	farthest := c.fellows[len(c.fellows)-1].ms
 	c.others = slices.DeleteFunc(c.others, func(x cell) bool { return x.ms-x.jitterMS > 2*farthest })
 	v.fcr = c.falseShare()
-	v.unheard = 1/float64(len(c.fellows)) - 1/float64(len(e.members(r.host))-1)
+	v.lossVariance = 1/float64(len(c.fellows)) - 1/float64(len(e.members(r.host))-1)
 	v.least, v.most = c.despiteJitter()
-	v.drift, v.variance = c.coarsen(v.fcr, a.random(streamThinning, r.host))
+	v.shift, v.variance = c.coarsen(v.fcr, a.random(streamThinning, r.host))
 	return v
 }
 
-// contestOf lets the answered cells stand for the lost ones too. The cells
+// split lets the answered cells stand for the lost ones too. The cells
 // must be sorted by RTT.
-func contestOf(e *entry, r row) contest {
-	var c contest
-	var drawn, heard, drawnFellows float64
+func split(e *contender, r row) splitRow {
+	var c splitRow
+	var drawn, answered, drawnFellows float64
 	for _, x := range r.cells {
 		fellow := e.together(r.host, x.host)
 		drawn++
@@ -68,18 +68,18 @@ func contestOf(e *entry, r row) contest {
 			drawnFellows += x.weight
 		}
 		switch {
-		case !x.heard:
+		case !x.answered:
 			continue
 		case fellow:
 			c.fellows = append(c.fellows, x)
 		default:
 			c.others = append(c.others, x)
 		}
-		heard++
+		answered++
 	}
 	// The number of fellows is known, and need not be left to the draw.
-	scale(c.fellows, drawn/heard*float64(len(e.members(r.host))-1)/drawnFellows)
-	scale(c.others, drawn/heard)
+	scale(c.fellows, drawn/answered*float64(len(e.members(r.host))-1)/drawnFellows)
+	scale(c.others, drawn/answered)
 	return c
 }
 
@@ -89,7 +89,7 @@ const tie = 1e-9
 // radius takes the nearest hosts until they are as many as the fellows. It
 // returns the RTT of the last and, if that cell is of fellows, how many of them
 // did not fit.
-func (c contest) radius() (ms, excess float64) {
+func (c splitRow) radius() (ms, excess float64) {
 	fellows, others := c.fellows, c.others
 	for room := weightOf(fellows); room > tie && len(fellows) > 0; {
 		if len(others) > 0 && others[0].ms < fellows[0].ms {
@@ -104,12 +104,12 @@ func (c contest) radius() (ms, excess float64) {
 }
 
 // falseShare is the fcr of package quality, for cells with weights.
-func (c contest) falseShare() float64 {
+func (c splitRow) falseShare() float64 {
 	radius, excess := c.radius()
 	return c.shareBeyond(radius) + excess/weightOf(c.fellows)
 }
 
-func (c contest) shareBeyond(ms float64) float64 {
+func (c splitRow) shareBeyond(ms float64) float64 {
 	beyond := 0.0
 	for _, x := range c.fellows {
 		if x.ms > ms+tie {
@@ -120,9 +120,9 @@ func (c contest) shareBeyond(ms float64) float64 {
 }
 
 // coarsen shows what sampling does to a row's fcr, by doing it once more.
-func (c contest) coarsen(fcr float64, random *rand.Rand) (drift, variance float64) {
+func (c splitRow) coarsen(fcr float64, random *rand.Rand) (shift, variance float64) {
 	const trials = 8
-	var coarse contest
+	var coarse splitRow
 	for range trials {
 		coarse.fellows, coarse.others = thin(coarse.fellows[:0], c.fellows, random), thin(coarse.others[:0], c.others, random)
 		if len(coarse.fellows) == 0 {
@@ -130,9 +130,9 @@ func (c contest) coarsen(fcr float64, random *rand.Rand) (drift, variance float6
 		}
 		scale(coarse.fellows, weightOf(c.fellows)/weightOf(coarse.fellows))
 		change := coarse.falseShare() - fcr
-		drift, variance = drift+change/trials, variance+change*change/trials
+		shift, variance = shift+change/trials, variance+change*change/trials
 	}
-	return drift, variance
+	return shift, variance
 }
 
 // thin appends a draw from cells that doubles the variance of any sum of their
@@ -147,18 +147,18 @@ func thin(kept, cells []cell, random *rand.Rand) []cell {
 	return kept
 }
 
-// readings leaves out the leaves of which the row has so few hosts that one
+// leafRTTs leaves out the leaves of which the row has so few hosts that one
 // stray could pass for them all.
-func readings(e *entry, others []cell) []reading {
+func leafRTTs(e *contender, others []cell) []leafRTT {
 	const enough = 3
 	byLeaf := map[int][]cell{}
 	for _, x := range others {
 		byLeaf[e.leafOf[x.host]] = append(byLeaf[e.leafOf[x.host]], x)
 	}
-	var found []reading
+	var found []leafRTT
 	for _, l := range slices.Sorted(maps.Keys(byLeaf)) {
 		if l != noLeaf && len(byLeaf[l]) >= min(enough, (len(e.leaves[l].live)+1)/2) {
-			found = append(found, reading{l, meanRTT(byLeaf[l])})
+			found = append(found, leafRTT{l, meanRTT(byLeaf[l])})
 		}
 	}
 	return found

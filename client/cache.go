@@ -13,46 +13,47 @@ import (
 )
 
 const (
-	// patience is how long the server may take when there is an answer to fall back on.
-	patience = 5 * time.Second
+	// fallbackTimeout is how long the server may take when there is an answer to fall back on.
+	// A shorter one gives stale answers when the server is only slow.
+	fallbackTimeout = 5 * time.Second
 	// maxAnswers bounds the memory of a program that asks about ever new hosts.
 	maxAnswers = 100_000
 )
 
-// A question identifies a call and its arguments.
-type question struct {
+// A cacheKey identifies a call and its arguments.
+type cacheKey struct {
 	route, subject, other string
 	limit                 int
 }
 
-// A memory holds the last answer to each question.
-type memory struct {
-	answers sync.Map // from a question to the Answer of its route
+// A cache holds the last answer to each call.
+type cache struct {
+	answers sync.Map // from a cacheKey to the Answer of its route
 	size    atomic.Int64
 	version atomic.Int64 // of the last fresh answer
 }
 
 // ask returns a fresh answer or, if the server is away, the last one.
-func ask[T any](ctx context.Context, m *memory, q question, fetch func(context.Context) (T, int64, error)) (Answer[T], error) {
-	last, remembered := m.answers.Load(q)
+func ask[T any](ctx context.Context, c *cache, key cacheKey, fetch func(context.Context) (T, int64, error)) (Answer[T], error) {
+	last, remembered := c.answers.Load(key)
 	call := ctx
 	if remembered {
 		var cancel context.CancelFunc
-		call, cancel = context.WithTimeout(ctx, patience)
+		call, cancel = context.WithTimeout(ctx, fallbackTimeout)
 		defer cancel()
 	}
-	floor := m.version.Load()
+	floor := c.version.Load()
 	value, version, err := fetch(call)
 	switch {
 	case err == nil:
-		m.saw(floor, version)
+		c.saw(floor, version)
 		fresh := Answer[T]{Value: value, Version: version}
-		if _, replaced := m.answers.Swap(q, fresh); !replaced && m.size.Add(1) > maxAnswers {
-			m.answers.Range(func(other, _ any) bool { return other == q || !m.forget(other.(question)) })
+		if _, replaced := c.answers.Swap(key, fresh); !replaced && c.size.Add(1) > maxAnswers {
+			c.answers.Range(func(other, _ any) bool { return other == key || !c.forget(other.(cacheKey)) })
 		}
 		return fresh, nil
 	case isRefusal(err):
-		m.forget(q)
+		c.forget(key)
 	case remembered && !errors.Is(ctx.Err(), context.Canceled):
 		stale := last.(Answer[T])
 		stale.Stale = true
@@ -61,27 +62,27 @@ func ask[T any](ctx context.Context, m *memory, q question, fetch func(context.C
 	return Answer[T]{}, err
 }
 
-func (m *memory) forget(q question) bool {
-	_, had := m.answers.LoadAndDelete(q)
+func (c *cache) forget(key cacheKey) bool {
+	_, had := c.answers.LoadAndDelete(key)
 	if had {
-		m.size.Add(-1)
+		c.size.Add(-1)
 	}
 	return had
 }
 
 // saw notes the version that answered a call made when floor was the newest
 // seen. It is lower only if the database has been restored from a backup.
-func (m *memory) saw(floor, version int64) {
-	for known := floor; !m.version.CompareAndSwap(known, version); {
-		if known = m.version.Load(); known >= version {
+func (c *cache) saw(floor, version int64) {
+	for known := floor; !c.version.CompareAndSwap(known, version); {
+		if known = c.version.Load(); known >= version {
 			return
 		}
 	}
 }
 
 // noOlder keeps a replica that lags from answering.
-func (m *memory) noOlder(_ context.Context, req *http.Request) error {
-	req.Header.Set(api.VersionHeader, strconv.FormatInt(m.version.Load(), 10))
+func (c *cache) noOlder(_ context.Context, req *http.Request) error {
+	req.Header.Set(api.VersionHeader, strconv.FormatInt(c.version.Load(), 10))
 	return nil
 }
 
