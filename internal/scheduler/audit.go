@@ -15,8 +15,8 @@ import (
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// maxStageSteps ends a stage whose probes are cleared but never answered. It is far
-// more than the rounds of any algorithm.
+// maxStageSteps ends a stage whose probes are cleared but never answered. A lower
+// one would cut short a baseline that needs many rounds.
 const maxStageSteps = 100
 
 // An auditState is an audit under way. Its JSON form is stored between steps.

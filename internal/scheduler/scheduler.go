@@ -119,7 +119,7 @@ func (s *Scheduler) Run(ctx context.Context) error {
 		err := s.poll(ctx)
 		switch {
 		case ctx.Err() != nil:
-			return nil //nolint:nilerr // being told to stop is no failure
+			return nil
 		case err != nil && !failing:
 			s.Log.Error("the database fails; serving the last version and trying again", "error", err)
 		case err == nil && failing:

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -50,12 +51,9 @@ func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, e
 }
 
 func (s *Server) poll(r *http.Request, host string, params api.PollProbesParams) (api.Assignment, error) {
-	wait, err := waitOf(params.Wait)
-	if err != nil {
-		return api.Assignment{}, err
-	}
+	wait, badWait := waitOf(params.Wait)
 	presence, err := decodeBody[api.Presence](r)
-	if err != nil {
+	if err := cmp.Or(badWait, err); err != nil {
 		return api.Assignment{}, err
 	}
 	at, err := s.locate(r, presence)

@@ -259,7 +259,7 @@ func (f *bench) placeNewcomers(b *testing.B) {
 	for _, host := range f.network.Hosts()[benchHosts:] {
 		feed, began := fmt.Sprint("/v1/changes?host=", host.ID, "&since=", f.status().Version), time.Now()
 		agents.join(host)
-		if news := get[api.Changes](f.service, feed); len(news.Changes) == 0 {
+		if changes := get[api.Changes](f.service, feed); len(changes.Changes) == 0 {
 			b.Errorf("%s is not placed", host.ID)
 		}
 		slowest = max(slowest, time.Since(began))

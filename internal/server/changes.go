@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -13,11 +14,8 @@ import (
 // awaitChanges answers once there are changes for the caller, or its wait is over.
 func (s *Server) awaitChanges(ctx context.Context, caller *auth.Caller, params api.ListChangesParams) (api.Changes, error) {
 	host := valueOr(params.Host, "")
-	if err := caller.MayRead(host); err != nil {
-		return api.Changes{}, err
-	}
 	wait, err := waitOf(params.Wait)
-	if err != nil {
+	if err := cmp.Or(caller.MayRead(host), err); err != nil {
 		return api.Changes{}, err
 	}
 	if params.Since < 0 {

@@ -59,7 +59,7 @@ func (snap *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
 }
 
 func (snap *snapshot) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
-	limit, badLimit := intParam("limit", params.Limit, defaultPageSize, 1, maxPageSize)
+	limit, badLimit := positiveParam("limit", params.Limit, defaultPageSize, maxPageSize)
 	node, err := snap.cluster(id)
 	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
@@ -76,7 +76,7 @@ func (snap *snapshot) memberPage(id string, params api.ListMembersParams) (api.M
 }
 
 func (snap *snapshot) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
-	limit, badLimit := intParam("limit", params.Limit, defaultFew, 1, maxFew)
+	limit, badLimit := positiveParam("limit", params.Limit, defaultFew, maxFew)
 	node, err := snap.cluster(id)
 	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err

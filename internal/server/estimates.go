@@ -20,7 +20,7 @@ func (snap *snapshot) checkEstimated(host string) error {
 }
 
 func (r reading) nearest(host string, params api.ListNearestParams) (api.Nearest, error) {
-	limit, err := intParam("limit", params.Limit, defaultFew, 1, maxFew)
+	limit, err := positiveParam("limit", params.Limit, defaultFew, maxFew)
 	if err := cmp.Or(r.caller.MayRead(host), err, r.checkEstimated(host)); err != nil {
 		return api.Nearest{}, err
 	}

@@ -58,7 +58,7 @@ func (c call) export(name string, params api.GetExportParams) {
 		if err != nil {
 			return problem.NotFound("%.500v", err)
 		}
-		port, err := intParam("port", params.Port, export.DefaultPort, 1, math.MaxUint16)
+		port, err := positiveParam("port", params.Port, export.DefaultPort, math.MaxUint16)
 		if err != nil {
 			return err
 		}

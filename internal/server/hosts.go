@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/netip"
@@ -52,12 +53,9 @@ func (snap *snapshot) describe(h fleet.Host, now time.Time) api.Host {
 }
 
 func (s *Server) hostPage(ctx context.Context, from reading, params api.ListHostsParams) (api.HostPage, error) {
-	limit, err := intParam("limit", params.Limit, defaultPageSize, 1, maxPageSize)
-	if err != nil {
-		return api.HostPage{}, err
-	}
+	limit, err := positiveParam("limit", params.Limit, defaultPageSize, maxPageSize)
 	query := fleet.HostQuery{After: valueOr(params.After, ""), Limit: limit + 1, Text: valueOr(params.Q, ""), State: valueOr(params.State, "")}
-	if err := errors.Join(optionalText("after", query.After), optionalText("q", query.Text)); err != nil {
+	if err := cmp.Or(err, optionalText("after", query.After), optionalText("q", query.Text)); err != nil {
 		return api.HostPage{}, err
 	}
 	if query.State != "" && !query.State.Valid() {

@@ -108,11 +108,11 @@ func decodeBody[T any](r *http.Request) (value T, err error) {
 	return value, nil
 }
 
-// intParam returns a query parameter, or its default.
-func intParam(name string, param *int, fallback, least, most int) (int, error) {
+// positiveParam returns a query parameter, or its default.
+func positiveParam(name string, param *int, fallback, most int) (int, error) {
 	value := valueOr(param, fallback)
-	if value < least || value > most {
-		return 0, problem.BadRequest("%s: %d is not between %d and %d", name, value, least, most)
+	if value < 1 || value > most {
+		return 0, problem.BadRequest("%s: %d is not between 1 and %d", name, value, most)
 	}
 	return value, nil
 }

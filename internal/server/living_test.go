@@ -32,11 +32,11 @@ func (s *service) clusterOf(host string) string {
 // movedSince reads the change feed.
 func (s *service) movedSince(version int64) (hosts []string) {
 	s.t.Helper()
-	news := get[api.Changes](s, fmt.Sprint("/v1/changes?wait=0&since=", version))
-	if news.Reset {
+	changes := get[api.Changes](s, fmt.Sprint("/v1/changes?wait=0&since=", version))
+	if changes.Reset {
 		s.t.Fatalf("the feed has lost version %d", version)
 	}
-	for _, change := range news.Changes {
+	for _, change := range changes.Changes {
 		hosts = append(hosts, change.Host)
 	}
 	return hosts

@@ -39,7 +39,7 @@ func (s *Server) allHosts(ctx context.Context) ([]fleet.Host, error) {
 }
 
 func (s *Server) listReports(ctx context.Context, params api.ListReportsParams) (api.ReportList, error) {
-	limit, err := intParam("limit", params.Limit, 100, 1, fleet.KeptReports)
+	limit, err := positiveParam("limit", params.Limit, 100, fleet.KeptReports)
 	if err != nil {
 		return api.ReportList{}, err
 	}

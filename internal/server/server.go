@@ -118,18 +118,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	group.Go(func() error { return s.scheduler.Run(ctx) })
 	group.Go(func() error {
 		<-ctx.Done()
-		return s.stop(context.WithoutCancel(ctx), web)
+		close(s.stopping)
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+		defer cancel()
+		if web.Shutdown(grace) != nil {
+			return web.Close()
+		}
+		return nil
 	})
 	return group.Wait()
-}
-
-func (s *Server) stop(ctx context.Context, web *http.Server) error {
-	const grace = 10 * time.Second
-	close(s.stopping)
-	ctx, cancel := context.WithTimeout(ctx, grace)
-	defer cancel()
-	if web.Shutdown(ctx) != nil {
-		return web.Close()
-	}
-	return nil
 }

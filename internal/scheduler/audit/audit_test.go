@@ -29,13 +29,13 @@ type tap struct {
 	rounds int
 }
 
-func (t *tap) probe(_ context.Context, round iter.Seq[measure.Probe], record func(measure.Measurement) error) error {
+func (t *tap) probe(_ context.Context, round iter.Seq[measure.Probe], deliver func(measure.Measurement) error) error {
 	t.rounds++
 	for p := range round {
 		if t.probes = append(t.probes, p); t.drop != nil && t.drop(p) {
 			continue
 		}
-		if err := record(t.network.Answer(p)); err != nil {
+		if err := deliver(t.network.Answer(p)); err != nil {
 			return err
 		}
 	}

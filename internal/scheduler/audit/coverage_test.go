@@ -11,15 +11,15 @@ import (
 	"github.com/tracecluster/tracecluster/quality"
 )
 
-// A record compares the audits of one contender with the truth. But for held
+// An accuracy compares the audits of one contender with the truth. But for held
 // and runs, its figures are sums over the runs.
-type record struct {
+type accuracy struct {
 	truth                               quality.Report
 	runs, held                          float64
 	fcr, width, intra, gain, similarity float64
 }
 
-func (r *record) add(s api.Score) {
+func (r *accuracy) add(s api.Score) {
 	if r.runs++; *s.FCRLow <= r.truth.FCR+tie && r.truth.FCR-tie <= *s.FCRHigh {
 		r.held++
 	}
@@ -27,7 +27,7 @@ func (r *record) add(s api.Score) {
 	r.intra, r.gain, r.similarity = r.intra+*s.IntraMS, r.gain+*s.GainRatio, r.similarity+*s.DaviesBouldin
 }
 
-func (r *record) String() string {
+func (r *accuracy) String() string {
 	return fmt.Sprintf("held %3.0f of %.0f, width %.3f, fcr %.3f (true %.3f); as shares of the truth: intra %.2f, gain %.2f, DB %.2f",
 		r.held, r.runs, r.width/r.runs, r.fcr/r.runs, r.truth.FCR,
 		r.intra/r.runs/r.truth.IntraMS, r.gain/r.runs/r.truth.GainRatio, r.similarity/r.runs/r.truth.DaviesBouldin)
@@ -39,23 +39,23 @@ type series struct {
 	noise      netsim.Noise
 	budget     int
 	contenders []Contender
-	records    []*record
+	accuracies []*accuracy
 }
 
 func (w world) series(noise netsim.Noise, budget int, contenders ...Contender) *series {
 	s := &series{world: w, noise: noise, budget: budget, contenders: contenders}
 	for _, c := range contenders {
-		s.records = append(s.records, &record{truth: w.truth(c)})
+		s.accuracies = append(s.accuracies, &accuracy{truth: w.truth(c)})
 	}
 	return s
 }
 
 func (s *series) audit() {
-	seed := uint64(s.records[0].runs) + 1
+	seed := uint64(s.accuracies[0].runs) + 1
 	network := s.network(s.noise, seed)
 	report := run(s.tb, Plan{Hosts: network.Hosts(), Budget: s.budget, Seed: seed}, network.Probe, s.contenders...)
 	for i, score := range append([]api.Score{report.Served}, report.Baselines...) {
-		s.records[i].add(score)
+		s.accuracies[i].add(score)
 	}
 }
 
@@ -83,7 +83,7 @@ func TestIntervalHoldsTheTrueFCRAndIsNarrow(t *testing.T) {
 			for range quickRuns {
 				s.audit()
 			}
-			for i, r := range s.records {
+			for i, r := range s.accuracies {
 				if t.Log(r); r.held < quickRuns-1 || r.width/r.runs > c.widest {
 					t.Errorf("contender %d: want at most one miss, and a width of at most %v", i, c.widest)
 				}
@@ -101,7 +101,7 @@ func TestIntervalHoldsWhereJitterBreaksTies(t *testing.T) {
 		for range quickRuns {
 			s.audit()
 		}
-		if r := s.records[0]; r.truth.FCR != 0 || r.held < quickRuns-1 {
+		if r := s.accuracies[0]; r.truth.FCR != 0 || r.held < quickRuns-1 {
 			t.Errorf("%d hosts: %v", size.hosts, r)
 		}
 	}
@@ -141,11 +141,11 @@ func cover(b *testing.B, w world, budget int, names []string, contenders ...Cont
 	for b.Loop() {
 		s.audit()
 	}
-	for i, r := range s.records {
+	for i, r := range s.accuracies {
 		b.Logf("%-17s %v", names[i], r)
 	}
-	b.ReportMetric(s.records[0].held/s.records[0].runs, "held")
-	b.ReportMetric(s.records[0].width/s.records[0].runs, "width")
+	b.ReportMetric(s.accuracies[0].held/s.accuracies[0].runs, "held")
+	b.ReportMetric(s.accuracies[0].width/s.accuracies[0].runs, "width")
 }
 
 func topologyNamed(tb testing.TB, name string) *netsim.Topology {

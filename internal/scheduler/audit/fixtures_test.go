@@ -87,17 +87,17 @@ func spoiled(c Contender, share float64) Contender {
 	result := *c.Result
 	result.Clusters = slices.Clone(result.Clusters)
 	random := rand.New(rand.NewPCG(1, 2))
-	var seats []*string
+	var slots []*string
 	for i := range result.Clusters {
 		hosts := slices.Clone(result.Clusters[i].Hosts)
 		result.Clusters[i].Hosts = hosts
 		for j := range hosts {
 			if random.Float64() < share {
-				seats = append(seats, &hosts[j])
+				slots = append(slots, &hosts[j])
 			}
 		}
 	}
-	random.Shuffle(len(seats), func(i, j int) { *seats[i], *seats[j] = *seats[j], *seats[i] })
+	random.Shuffle(len(slots), func(i, j int) { *slots[i], *slots[j] = *slots[j], *slots[i] })
 	for _, cluster := range result.Clusters {
 		slices.Sort(cluster.Hosts)
 	}

@@ -76,7 +76,7 @@ func (s *Store) Progress(ctx context.Context, now time.Time) (p Progress, err er
 	return p, t.Err()
 }
 
-// NoteChange records a change although nothing stored has changed.
+// NoteChange marks a change although nothing stored has changed.
 func (s *Store) NoteChange(ctx context.Context, now time.Time) error {
 	return s.DB.Write(ctx, func(t *database.Tx) { t.NoteChange(now) })
 }

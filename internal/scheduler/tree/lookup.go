@@ -36,7 +36,7 @@ func (t Tree) Lookup() *Lookup {
 	}
 	for _, c := range t.Clusters {
 		n := &Node{Cluster: api.Cluster(c), Up: l.nodes[c.Parent], Tiers: []api.Tier{{ID: c.ID, Index: c.Index}}}
-		n.Members = sync.OnceValue(func() []string { return slices.Sorted(n.hosts) })
+		n.Members = sync.OnceValue(n.members)
 		if n.Up != nil {
 			n.Tiers = slices.Concat(n.Up.Tiers, n.Tiers)
 			n.Up.Children = append(n.Up.Children, n)
@@ -102,12 +102,27 @@ func (n *Node) Upwards() iter.Seq[*Node] {
 	}
 }
 
-func (n *Node) hosts(yield func(string) bool) {
-	for pending := []*Node{n}; len(pending) > 0; pending = append(pending[1:], pending[0].Children...) {
-		for _, host := range pending[0].Hosts {
-			if !yield(host) {
-				return
-			}
-		}
+// Subtree returns the node and all below it, each followed by its parts. A nil node has none.
+func (n *Node) Subtree() []*Node {
+	if n == nil {
+		return nil
 	}
+	nodes := []*Node{n}
+	for _, child := range n.Children {
+		nodes = append(nodes, child.Subtree()...)
+	}
+	return nodes
+}
+
+// Leaves returns those of the subtree, in its order.
+func (n *Node) Leaves() []*Node {
+	return slices.DeleteFunc(n.Subtree(), func(below *Node) bool { return len(below.Children) > 0 })
+}
+
+func (n *Node) members() (hosts []string) {
+	for _, leaf := range n.Leaves() {
+		hosts = append(hosts, leaf.Hosts...)
+	}
+	slices.Sort(hosts)
+	return hosts
 }

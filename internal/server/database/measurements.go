@@ -69,7 +69,7 @@ func (t *Tx) InsertMeasurements(rows []Measurement) int {
 		ColumnOf("body", rows, func(m Measurement) string { return string(m.body) })))
 }
 
-// NoteChange records a write that no clustering run has taken in. It adds a row,
+// NoteChange marks a write that no clustering run has taken in. It adds a row,
 // where a counter would make writers queue for it.
 func (t *Tx) NoteChange(now time.Time) { t.Exec("INSERT INTO changes (made_at) VALUES ($1)", now) }
 

@@ -61,7 +61,7 @@ func (clusterList) Title() string { return "Clusters" }
 
 func (v *visit) clusters(ctx context.Context) (content, error) {
 	l := clusterList{Fleet: v.Fleet, Report: v.latestReport(ctx), By: v.query.Get("by")}
-	l.Rows = pageOf(sortRows(rowsOf(leavesBelow(v.root()), l.Report), l.By), rowsPerPage, v.query, "page")
+	l.Rows = pageOf(sortRows(rowsOf(v.root().Leaves(), l.Report), l.By), rowsPerPage, v.query, "page")
 	return l, nil
 }
 

@@ -37,15 +37,7 @@ func WriteFile(w io.Writer, result *clustering.Result, report api.Report, inputs
 		Inputs: inputs, Report: &report, Leaves: report.Served.Clusters,
 	}
 	if root := f.root(); root != nil {
-		f.Chart = newTreeChart(root, result)
-		f.add(root)
+		f.Chart, f.Clusters = newTreeChart(root, result), root.Subtree()
 	}
 	return documents()["file"].ExecuteTemplate(w, "document", frame{Content: f})
-}
-
-func (f *file) add(node *tree.Node) {
-	f.Clusters = append(f.Clusters, node)
-	for _, child := range node.Children {
-		f.add(child)
-	}
 }

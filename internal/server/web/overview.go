@@ -34,7 +34,7 @@ func (v *visit) overview(ctx context.Context) (content, error) {
 	if root == nil {
 		return o, nil
 	}
-	leaves := leavesBelow(root)
+	leaves := root.Leaves()
 	o.Leaves, o.Chart = len(leaves), newTreeChart(root, v.Estimates)
 	if o.Report = v.latestReport(ctx); o.Report == nil || o.Report.Served.FCR == nil {
 		return o, nil

@@ -67,7 +67,7 @@ func newTreeChart(root *tree.Node, estimates Estimates) treeChart {
 	}
 	c := treeChart{Root: root, Heat: chart.NewHeatMap(evenSample(root, heatMapHosts), estimates.RTT)}
 	depth := 0
-	for _, leaf := range leavesBelow(root) {
+	for _, leaf := range root.Leaves() {
 		depth = max(depth, leaf.Tier-root.Tier)
 	}
 	c.columns, c.Deeper = min(depth, shownTiers), depth > shownTiers
@@ -135,25 +135,11 @@ func (f Fleet) root() *tree.Node {
 	return f.Lookup.Cluster(f.Tree.Clusters[0].ID)
 }
 
-// leavesBelow keeps to the order of the tree.
-func leavesBelow(node *tree.Node) (leaves []*tree.Node) {
-	if node == nil {
-		return nil
-	}
-	if len(node.Children) == 0 {
-		return []*tree.Node{node}
-	}
-	for _, child := range node.Children {
-		leaves = append(leaves, leavesBelow(child)...)
-	}
-	return leaves
-}
-
 // evenSample returns up to n of a cluster's hosts, evenly spaced along the tree.
 func evenSample(node *tree.Node, n int) (hosts []string) {
 	n = min(n, node.Size)
 	passed := 0
-	for _, leaf := range leavesBelow(node) {
+	for _, leaf := range node.Leaves() {
 		for len(hosts) < n {
 			next := (2*len(hosts)+1)*node.Size/(2*n) - passed
 			if next >= len(leaf.Hosts) {
