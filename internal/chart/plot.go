@@ -108,7 +108,12 @@ func frameOf(panel Panel) frame {
 	return frame{Panel: panel, unit: unit, first: math.Floor(lowest / unit), last: max(1, math.Ceil(highest/unit))}
 }
 
-func (f frame) Down(y float64) string {
+// Down has two forms of one formula. They round a tie in the last digit differently,
+// and each layout's files keep their bytes from release to release.
+func (p page) Down(f frame, y float64) string {
+	if p.SideBySide && f.first == 0 {
+		return decimal(panelHeight*(1-y/(f.last*f.unit)), 1)
+	}
 	return decimal(panelHeight*(f.last-y/f.unit)/(f.last-f.first), 1)
 }
 
