@@ -1,17 +1,16 @@
 package server
 
 import (
-	"context"
-	"errors"
+	"cmp"
 	"math/rand/v2"
-	"net/http"
 	"slices"
-	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
+// These are as openapi.yaml states them.
 const (
 	defaultPageSize, maxPageSize = 1000, 10_000
 	// The bounds of a list of near or random hosts.
@@ -28,7 +27,7 @@ func (r reading) clustering(members bool) api.Clustering {
 	}
 	return api.Clustering{
 		Version: r.Number, Settled: r.settled, CreatedAt: r.CreatedAt, Algorithm: r.Algorithm,
-		Clusters: leaves, Parents: r.parents, Unplaced: orEmpty(r.Unplaced),
+		Clusters: orEmpty(leaves), Parents: orEmpty(r.parents), Unplaced: orEmpty(r.unplaced),
 	}
 }
 
@@ -40,55 +39,49 @@ func orEmpty[T any](list []T) []T {
 	return list
 }
 
-func (e *edition) cluster(id string) (*tree.Node, error) {
-	if node := e.lookup.Cluster(id); node != nil {
+func (snap *snapshot) cluster(id string) (*tree.Node, error) {
+	if node := snap.lookup.Cluster(id); node != nil {
 		return node, nil
 	}
-	return nil, problem(http.StatusNotFound, "version %d has no cluster %.100q; /v1/clusters lists them", e.Number, id)
+	return nil, problem.NotFound("version %d has no cluster %.100q; /v1/clusters lists them", snap.Number, id)
 }
 
-func (e *edition) clusterDetail(id string) (api.ClusterDetail, error) {
-	node, err := e.cluster(id)
+func (snap *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
+	node, err := snap.cluster(id)
 	if err != nil {
 		return api.ClusterDetail{}, err
 	}
-	detail := api.ClusterDetail{Version: e.Number, Cluster: node.Outline(), Tiers: node.Tiers, Children: []api.Cluster{}}
+	detail := api.ClusterDetail{Version: snap.Number, Cluster: node.Outline(), Tiers: node.Tiers, Children: []api.Cluster{}}
 	for _, child := range node.Children {
 		detail.Children = append(detail.Children, child.Outline())
 	}
 	return detail, nil
 }
 
-func (e *edition) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
-	limit, err := limitOf(params.Limit, defaultPageSize, maxPageSize)
-	if err != nil {
-		return api.Members{}, err
-	}
-	node, err := e.cluster(id)
-	if err != nil {
+func (snap *snapshot) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
+	limit, badLimit := positiveParam("limit", params.Limit, defaultPageSize, maxPageSize)
+	node, err := snap.cluster(id)
+	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
 	}
 	start, found := slices.BinarySearch(node.Members(), valueOr(params.After, ""))
 	if found {
 		start++
 	}
-	page := api.Members{Version: e.Number, Hosts: node.Members()[start:]}
+	page := api.Members{Version: snap.Number, Hosts: node.Members()[start:]}
 	if len(page.Hosts) > limit {
 		page.Hosts, page.Next = page.Hosts[:limit], page.Hosts[limit-1]
 	}
 	return page, nil
 }
 
-func (e *edition) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
-	limit, err := limitOf(params.Limit, defaultFew, maxFew)
-	if err != nil {
+func (snap *snapshot) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
+	limit, badLimit := positiveParam("limit", params.Limit, defaultFew, maxFew)
+	node, err := snap.cluster(id)
+	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
 	}
-	node, err := e.cluster(id)
-	if err != nil {
-		return api.Members{}, err
-	}
-	return api.Members{Version: e.Number, Hosts: sample(node.Members(), limit)}, nil
+	return api.Members{Version: snap.Number, Hosts: sample(node.Members(), limit)}, nil
 }
 
 // sample returns up to n of items in random order. It shuffles only as far as
@@ -106,36 +99,4 @@ func sample[T any](items []T, n int) []T {
 		drawn[i], swapped[j] = at(j), at(i)
 	}
 	return drawn
-}
-
-func (s *Server) placement(ctx context.Context, from reading, host string) (api.Placement, error) {
-	if err := from.bearer.mayRead(host); err != nil {
-		return api.Placement{}, err
-	}
-	leaf := from.lookup.Leaf(host)
-	if leaf == nil {
-		return api.Placement{}, s.explainAbsence(ctx, from, host)
-	}
-	return api.Placement{
-		Host: host, Cluster: leaf.ID, Tiers: &leaf.Tiers, Settled: from.settled,
-		Version: from.Number, CreatedAt: from.CreatedAt, AgeSeconds: int64(from.age(s.Now()) / time.Second),
-	}, nil
-}
-
-func (s *Server) explainAbsence(ctx context.Context, from reading, id string) error {
-	if reason, ok := from.lookup.WhyUnplaced(id); ok {
-		return problem(http.StatusNotFound, "the host %q is in no cluster: %s", id, reason)
-	}
-	unexplained := problem(http.StatusNotFound, "the host %.300q is not in version %d", id, from.Number)
-	if from.down {
-		return unexplained
-	}
-	host, err := s.host(ctx, id)
-	if _, isProblem := errors.AsType[*api.Problem](err); isProblem {
-		return err
-	}
-	if err != nil {
-		return unexplained
-	}
-	return problem(http.StatusNotFound, "the host %q is %s", id, whyAbsent(host))
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"math"
 	"net/http"
@@ -9,24 +10,26 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/linkgraph"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/export"
 )
 
-// modelOf returns an edition as the exports see it.
-func (s *Server) modelOf(ctx context.Context, e *edition) (*export.Model, error) {
-	return e.model.get(func() (*export.Model, error) {
+// modelOf returns a snapshot as the exports see it.
+func (s *Server) modelOf(ctx context.Context, snap *snapshot) (*export.Model, error) {
+	return snap.model.get(func() (*export.Model, error) {
 		hosts, err := s.allHosts(ctx)
 		if err != nil {
 			return nil, err
 		}
-		source := export.Source{Result: e.Result(), RTT: e.atlas.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
+		source := export.Source{Result: snap.Result(), RTT: snap.estimates.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
 			var graph linkgraph.Graph
 			return &graph, s.Store.EachTrace(ctx, graph.AddTrace)
 		}}
 		for _, h := range hosts {
 			host := clustering.Host{ID: h.ID, Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network}
 			if h.IsAgent() {
-				host = h.Member(s.Now()) // other systems would call an address that is only claimed
+				host = h.ForClustering(s.Now()) // other systems would call an address that is only claimed
 			}
 			source.Hosts = append(source.Hosts, host)
 		}
@@ -40,7 +43,7 @@ func (c call) exporting(mediaType string, write func(*export.Model) error) error
 	if err != nil {
 		return err
 	}
-	model, err := c.modelOf(c.r.Context(), v.edition)
+	model, err := c.modelOf(c.r.Context(), v.snapshot)
 	if err != nil {
 		return err
 	}
@@ -50,14 +53,14 @@ func (c call) exporting(mediaType string, write func(*export.Model) error) error
 }
 
 func (c call) export(name string, params api.GetExportParams) {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		format, err := export.Lookup(name)
 		if err != nil {
-			return problem(http.StatusNotFound, "%.500v", err)
+			return problem.NotFound("%.500v", err)
 		}
-		port := valueOr(params.Port, export.DefaultPort)
-		if port < 1 || port > math.MaxUint16 {
-			return problem(http.StatusBadRequest, "port: %d is not between 1 and %d", port, math.MaxUint16)
+		port, err := positiveParam("port", params.Port, export.DefaultPort, math.MaxUint16)
+		if err != nil {
+			return err
 		}
 		return c.exporting(format.MediaType, func(model *export.Model) error {
 			return model.Write(c.r.Context(), c.w, format, export.Options{Port: port})
@@ -66,21 +69,24 @@ func (c call) export(name string, params api.GetExportParams) {
 }
 
 func (c call) altoDirectory() {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		c.w.Header().Set("Content-Type", export.ALTODirectoryType)
-		return export.WriteALTODirectory(c.w, c.originOf(c.r)+"/alto/")
+		return export.WriteALTODirectory(c.w, c.TrustedProxies.Origin(c.r)+"/alto/")
 	})
 }
 
 func (c call) altoEndpoints() {
-	c.do(func(*bearer) error {
+	c.do(func(*auth.Caller) error {
 		body, err := readBody(c.r, api.MaxUploadBytes)
 		if err != nil {
 			return err
 		}
 		err = c.exporting(export.ALTOEndpoints.MediaType, func(model *export.Model) error { return model.LookUpEndpoints(c.w, body) })
 		if fault, ok := errors.AsType[*export.ALTOError](err); ok {
-			writeJSON(c.w, http.StatusBadRequest, export.ALTOErrorType, fault)
+			// RFC 7285 has a form of its own for these, in place of a problem document.
+			c.w.Header().Set("Content-Type", export.ALTOErrorType)
+			c.w.WriteHeader(http.StatusBadRequest)
+			_ = json.NewEncoder(c.w).Encode(fault) // the caller has gone
 			return nil
 		}
 		return err

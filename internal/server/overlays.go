@@ -11,9 +11,12 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 // maxContacts bounds an admission's contacts, and randomPerTier those that are
@@ -22,11 +25,11 @@ const maxContacts, randomPerTier = 16, 2
 
 var overlayName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
 
-func (s *Server) join(r *http.Request, b *bearer, overlay string) (api.Admission, error) {
+func (s *Server) join(r *http.Request, caller *auth.Caller, overlay string) (api.Admission, error) {
 	ctx, now := r.Context(), s.Now()
 	node, err := decodeBody[api.Application](r)
 	if err == nil {
-		err = checkApplication(node, b, overlay)
+		err = checkApplication(node, caller, overlay)
 	}
 	if err != nil {
 		return api.Admission{}, err
@@ -35,14 +38,14 @@ func (s *Server) join(r *http.Request, b *bearer, overlay string) (api.Admission
 	if err != nil {
 		return api.Admission{}, err
 	}
-	err = s.Store.Join(ctx, overlay, storage.Member{Host: node.Host, Addr: node.Addr}, now)
+	err = s.Store.Join(ctx, overlay, fleet.Member{Host: node.Host, Addr: node.Addr}, now)
 	if errors.Is(err, storage.ErrNotFound) {
 		return api.Admission{}, unknownHost(node.Host)
 	}
 	if err != nil {
 		return api.Admission{}, err
 	}
-	members, err := s.rosters.of(overlay, func() ([]storage.Member, error) { return s.Store.Members(ctx, overlay, now) })
+	members, err := s.members.of(overlay, func() ([]fleet.Member, error) { return s.Store.Members(ctx, overlay, now) })
 	if err != nil {
 		return api.Admission{}, err
 	}
@@ -53,19 +56,19 @@ func (s *Server) join(r *http.Request, b *bearer, overlay string) (api.Admission
 	}, err
 }
 
-func checkApplication(node api.Application, b *bearer, overlay string) error {
+func checkApplication(node api.Application, caller *auth.Caller, overlay string) error {
 	switch addr := node.Addr.Addr(); {
 	case !overlayName.MatchString(overlay):
-		return problem(http.StatusBadRequest, "the overlay's name %.80q is not 1 to 64 letters, digits, dots, hyphens and underscores", overlay)
-	case b.host != "" && node.Host != b.host:
-		return problem(http.StatusForbidden, "this token joins only as the host %q", b.host)
+		return problem.BadRequest("the overlay's name %.80q is not 1 to 64 letters, digits, dots, hyphens and underscores", overlay)
+	case caller.Host != "" && node.Host != caller.Host:
+		return problem.New(http.StatusForbidden, "this token joins only as the host %q", caller.Host)
 	case !isOneHost(measure.Canonical(addr)) || node.Addr.Port() == 0:
-		return problem(http.StatusBadRequest, "addr is not the address and port at which other nodes can reach this one")
+		return problem.BadRequest("addr is not the address and port at which other nodes can reach this one")
 	case len(node.PublicKey) != ed25519.PublicKeySize:
-		return problem(http.StatusBadRequest, "public_key has %d bytes, and an Ed25519 key has %d", len(node.PublicKey), ed25519.PublicKeySize)
+		return problem.BadRequest("public_key has %d bytes, and an Ed25519 key has %d", len(node.PublicKey), ed25519.PublicKeySize)
 	}
 	if err := measure.ValidateHostID(node.Host); err != nil {
-		return problem(http.StatusBadRequest, "host: %v", err)
+		return problem.BadRequest("host: %v", err)
 	}
 	return nil
 }
@@ -75,7 +78,7 @@ func (s *Server) loadAuthority(ctx context.Context) (*authority.Authority, error
 	if err != nil {
 		return nil, err
 	}
-	stored, err := s.Store.Authority(ctx, storage.Authority{PrivateKey: key, Certificate: certificate})
+	stored, err := s.Store.Authority(ctx, fleet.Authority{PrivateKey: key, Certificate: certificate})
 	if err != nil {
 		return nil, err
 	}
@@ -84,13 +87,13 @@ func (s *Server) loadAuthority(ctx context.Context) (*authority.Authority, error
 
 // contactsFor picks among members, which come in order of standing. The senior
 // member of a cluster is one that all its nodes are told of, so they find each other.
-func (e *edition) contactsFor(host string, members []storage.Member) []api.Contact {
-	own := e.lookup.Tiers(host)
-	others := slices.DeleteFunc(slices.Clone(members), func(m storage.Member) bool { return m.Host == host })
+func (snap *snapshot) contactsFor(host string, members []fleet.Member) []api.Contact {
+	own := snap.lookup.Tiers(host)
+	others := slices.DeleteFunc(slices.Clone(members), func(m fleet.Member) bool { return m.Host == host })
 	// byDepth[n] has the members that share exactly n tiers with the host.
-	byDepth, seniors := make([][]storage.Member, len(own)+1), make([]storage.Member, 0, len(own)+1)
+	byDepth, seniors := make([][]fleet.Member, len(own)+1), make([]fleet.Member, 0, len(own)+1)
 	for _, m := range others {
-		theirs, shared := e.lookup.Tiers(m.Host), 0
+		theirs, shared := snap.lookup.Tiers(m.Host), 0
 		for shared < min(len(own), len(theirs)) && own[shared] == theirs[shared] {
 			shared++
 		}
@@ -105,25 +108,25 @@ func (e *edition) contactsFor(host string, members []storage.Member) []api.Conta
 	contacts := []api.Contact{}
 	for _, m := range append(picked, sample(others, maxContacts)...) {
 		if len(contacts) < maxContacts && !slices.ContainsFunc(contacts, func(c api.Contact) bool { return c.Host == m.Host }) {
-			contacts = append(contacts, api.Contact{Host: m.Host, Addr: m.Addr, Tiers: orEmpty(e.lookup.Tiers(m.Host))})
+			contacts = append(contacts, api.Contact{Host: m.Host, Addr: m.Addr, Tiers: orEmpty(snap.lookup.Tiers(m.Host))})
 		}
 	}
 	return contacts
 }
 
-// rosters spare the database from listing a large overlay for each of its nodes.
-type rosters struct {
+// A memberCache spares the database from listing a large overlay for each of its nodes.
+type memberCache struct {
 	mu        sync.Mutex
-	byOverlay map[string]roster
+	byOverlay map[string]cachedMembers
 }
 
-type roster struct {
-	members []storage.Member
+type cachedMembers struct {
+	members []fleet.Member
 	expires time.Time
 }
 
 // of returns the members of an overlay. It keeps a large list for a millisecond a member.
-func (r *rosters) of(overlay string, load func() ([]storage.Member, error)) ([]storage.Member, error) {
+func (r *memberCache) of(overlay string, load func() ([]fleet.Member, error)) ([]fleet.Member, error) {
 	const large = 500
 	r.mu.Lock()
 	kept := r.byOverlay[overlay]
@@ -136,9 +139,9 @@ func (r *rosters) of(overlay string, load func() ([]storage.Member, error)) ([]s
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.byOverlay == nil {
-			r.byOverlay = make(map[string]roster)
+			r.byOverlay = make(map[string]cachedMembers)
 		}
-		r.byOverlay[overlay] = roster{members, time.Now().Add(time.Duration(len(members)) * time.Millisecond)}
+		r.byOverlay[overlay] = cachedMembers{members, time.Now().Add(time.Duration(len(members)) * time.Millisecond)}
 	}
 	return members, err
 }

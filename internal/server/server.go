@@ -2,15 +2,14 @@
 // REST API, tells agents what to probe, and serves the newest clustering.
 //
 // All that must survive is in the database. A write leaves a mark there, the
-// watcher sees the mark and queues a step of a job, the step publishes, and the
-// watcher of every replica loads the result for its readers.
+// scheduler sees the mark and takes a step of a job, the step publishes, and every
+// replica loads the result for its readers.
 package server
 
 import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -22,21 +21,22 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tracecluster/tracecluster/internal/scheduler"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
-	"github.com/tracecluster/tracecluster/internal/storage"
 )
 
 // Config is what a [Server] is made from. Store, Log and Now are required.
 type Config struct {
 	scheduler.Settings
-	Store *storage.Store
+	Store *fleet.Store
 	// Token is an administrator's token, beside the stored ones.
 	Token  string
 	Limits Limits
 	// FleetNetworks vouch for any address in them that an agent claims.
 	FleetNetworks []netip.Prefix
 	// TrustedProxies may say in X-Forwarded-For where a call comes from.
-	TrustedProxies []netip.Prefix
+	TrustedProxies auth.Proxies
 	// TLS is nil for plain HTTP.
 	TLS *tls.Config
 	Log *slog.Logger
@@ -54,19 +54,17 @@ func (c Config) Validate() error {
 // A Server is one replica of the service.
 type Server struct {
 	Config
-	queue   *scheduler.Queue
-	keyring *keyring
-	metrics *metrics
+	scheduler *scheduler.Scheduler
+	auth      *auth.Authenticator
+	metrics   *metrics
 
 	authority lazy[*authority.Authority]
-	rosters   rosters
+	members   memberCache
 
-	view   atomic.Pointer[view]
-	writes atomic.Int64 // counts this replica's changes, so that no reader is told "settled" after one
+	view atomic.Pointer[view]
 
 	uploading *semaphore.Weighted // by bytes
-	alarm     chan struct{}       // wakes the watcher
-	bells     bells
+	polls     waiters
 	stopping  chan struct{}
 }
 
@@ -76,56 +74,31 @@ func New(ctx context.Context, config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		Config: config, keyring: newKeyring(config), uploading: semaphore.NewWeighted(uploadMemory),
-		alarm: make(chan struct{}, 1), stopping: make(chan struct{}),
+		Config: config, uploading: semaphore.NewWeighted(uploadMemory), stopping: make(chan struct{}),
+		auth: auth.New(auth.Config{
+			Store: config.Store, Token: config.Token, AgentRate: config.Limits.AgentRate, Rate: config.Limits.Rate, Proxies: config.TrustedProxies,
+		}),
 	}
 	s.metrics = newMetrics(s)
-	first, err := s.loadEdition(ctx, &edition{})
+	first, err := s.loadSnapshot(ctx, &snapshot{})
 	if err != nil {
 		return nil, err
 	}
-	s.view.Store(&view{edition: first, outdated: make(chan struct{})})
-	if err := s.keyring.reload(ctx); err != nil {
+	s.view.Store(&view{snapshot: first, outdated: make(chan struct{})})
+	if err := s.auth.Reload(ctx); err != nil {
 		return nil, err
 	}
-	// The options or the release may differ from those of the last run.
-	if err := s.Store.NoteChange(ctx, s.Now()); err != nil {
-		return nil, err
-	}
-	s.queue, err = scheduler.New(scheduler.Config{Settings: s.Settings, Store: s.Store, Log: s.Log, Now: s.Now, Ended: s.stepEnded})
+	s.scheduler, err = scheduler.New(ctx, scheduler.Config{Settings: s.Settings, Store: s.Store, Replica: &replica{Server: s}, Log: s.Log, Now: s.Now})
 	return s, err
-}
-
-func (s *Server) stepEnded(job scheduler.Job, took time.Duration, err error) {
-	s.metrics.countStep(job, took, err)
-	s.wake()
-}
-
-// wake has the watcher look at the database now.
-func (s *Server) wake() {
-	select {
-	case s.alarm <- struct{}{}:
-	default:
-	}
-}
-
-// noteWrite says that this replica has stored something that the clustering must take in.
-func (s *Server) noteWrite() {
-	if s.writes.Add(1); s.view.Load().idle {
-		s.wake()
-	}
 }
 
 // Serve answers on listener and clusters until ctx ends, and then lets the
 // requests under way finish. It may be called once.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
-	if err := s.queue.Start(context.WithoutCancel(ctx)); err != nil {
-		return fmt.Errorf("starting the job queue: %w", err)
-	}
 	web := &http.Server{
 		Handler:           s.Handler(),
 		TLSConfig:         s.TLS,
-		ReadHeaderTimeout: s.Limits.patience(),
+		ReadHeaderTimeout: s.Limits.stallTimeout(),
 		WriteTimeout:      longestBody + time.Minute,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    64 << 10,
@@ -142,23 +115,16 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		}
 		return nil
 	})
+	group.Go(func() error { return s.scheduler.Run(ctx) })
 	group.Go(func() error {
-		(&watcher{Server: s}).watch(ctx)
-		return s.stop(context.WithoutCancel(ctx), web)
+		<-ctx.Done()
+		close(s.stopping)
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+		defer cancel()
+		if web.Shutdown(grace) != nil {
+			return web.Close()
+		}
+		return nil
 	})
 	return group.Wait()
-}
-
-func (s *Server) stop(ctx context.Context, web *http.Server) error {
-	const grace = 10 * time.Second
-	close(s.stopping)
-	ctx, cancel := context.WithTimeout(ctx, grace)
-	defer cancel()
-	if err := s.queue.StopAndCancel(ctx); err != nil {
-		s.Log.Warn("left a step unfinished", "error", err)
-	}
-	if web.Shutdown(ctx) != nil {
-		return web.Close()
-	}
-	return nil
 }

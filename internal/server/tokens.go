@@ -2,26 +2,24 @@ package server
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 )
 
-// NewToken returns a token that cannot be guessed.
-func NewToken() string { return "tc_" + rand.Text() }
-
-// SettleAdminToken sees to it that an administrator has a token. A configured
+// EnsureAdminToken sees to it that an administrator has a token. A configured
 // one ends any that the server made at a start. With neither that nor a stored
 // one, it makes a token and returns it, which is the only time that it is seen.
-func (s *Server) SettleAdminToken(ctx context.Context) (made string, err error) {
+func (s *Server) EnsureAdminToken(ctx context.Context) (made string, err error) {
 	if s.Token != "" {
 		revoked, err := s.Store.RevokeInitialToken(ctx, s.Token)
-		s.keyring.forget(revoked)
+		s.auth.Forget(revoked)
 		return "", err
 	}
-	token := NewToken()
+	token := auth.NewToken()
 	added, err := s.Store.AddInitialToken(ctx, token, s.Now())
 	if err != nil || !added {
 		return "", err
@@ -34,29 +32,29 @@ func (s *Server) createToken(r *http.Request) (api.NewToken, error) {
 	switch {
 	case err != nil:
 	case !wanted.Role.Valid() || wanted.Role == api.RoleAgent:
-		err = problem(http.StatusBadRequest, "role: %.40q is not admin, enrolment, reader or node; an agent gets its token by enrolling", wanted.Role)
+		err = problem.BadRequest("role: %.40q is not admin, enrolment, reader or node; an agent gets its token by enrolling", wanted.Role)
 	case wanted.Name == "":
-		err = problem(http.StatusBadRequest, "name is missing; say what the token is for")
+		err = problem.BadRequest("name is missing; say what the token is for")
 	case wanted.Host != "" && wanted.Role != api.RoleNode:
-		err = problem(http.StatusBadRequest, "host: only a node's token can be bound to a host")
+		err = problem.BadRequest("host: only a node's token can be bound to a host")
 	default:
 		err = errors.Join(optionalText("name", wanted.Name), optionalText("host", wanted.Host))
 	}
 	if err != nil {
 		return api.NewToken{}, err
 	}
-	secret := NewToken()
+	secret := auth.NewToken()
 	token, err := s.Store.AddToken(r.Context(), wanted, secret, s.Now())
 	if err != nil {
 		return api.NewToken{}, err
 	}
 	s.Log.Info("a token was made", "id", token.ID, "role", token.Role, "name", token.Name)
-	return api.NewToken{Token: token.Token, Secret: secret}, nil
+	return api.NewToken{Token: token, Secret: secret}, nil
 }
 
 func (s *Server) listTokens(ctx context.Context, params api.ListTokensParams) (api.TokenList, error) {
 	if params.Role != nil && !params.Role.Valid() {
-		return api.TokenList{}, problem(http.StatusBadRequest, "role: %.40q is not admin, enrolment, reader, node or agent", *params.Role)
+		return api.TokenList{}, problem.BadRequest("role: %.40q is not admin, enrolment, reader, node or agent", *params.Role)
 	}
 	tokens, err := s.Store.Tokens(ctx)
 	list := api.TokenList{Tokens: []api.Token{}}
@@ -74,9 +72,9 @@ func (s *Server) revokeToken(ctx context.Context, id int64) error {
 		return err
 	}
 	if len(revoked) == 0 {
-		return problem(http.StatusNotFound, "there is no token %d; /v1/tokens lists them", id)
+		return problem.NotFound("there is no token %d; /v1/tokens lists them", id)
 	}
-	s.keyring.forget(revoked)
+	s.auth.Forget(revoked)
 	s.Log.Info("a token was revoked", "id", id)
 	return nil
 }

@@ -21,9 +21,10 @@ import (
 	"github.com/tracecluster/tracecluster/internal/agent"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
-	"github.com/tracecluster/tracecluster/internal/storage"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -63,7 +64,7 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 		log:        slog.New(slog.NewTextHandler(config.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
 	if d.Token == "" {
-		d.Token = server.NewToken()
+		d.Token = auth.NewToken()
 		d.shownToken = d.Token
 	}
 	seed := config.Options.Seed
@@ -72,7 +73,7 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 	if err != nil {
 		return err
 	}
-	store, err := storage.OpenInMemory(ctx)
+	store, err := fleet.OpenInMemory(ctx)
 	if err != nil {
 		return err
 	}
@@ -107,26 +108,26 @@ func localURL(listener net.Listener) string {
 
 func (d *demo) runFleet(ctx context.Context) error {
 	fmt.Fprintf(d.Stderr, "Starting %d agents on a simulated network, with the server at %s\n", d.Hosts, d.url)
-	fleet, ctx := errgroup.WithContext(ctx)
+	agents, ctx := errgroup.WithContext(ctx)
 	for _, host := range d.network.Hosts() {
-		fleet.Go(func() error {
+		agents.Go(func() error {
 			return agent.Run(ctx, agent.Config{
 				Server: d.url, Token: d.Token, HTTPClient: d.http, Log: d.log,
 				Host: host.ID, Addr: host.Addr, Network: host.Network, Prober: d,
 			})
 		})
 	}
-	fleet.Go(func() error {
-		if err := d.narrate(ctx); ctx.Err() == nil {
+	agents.Go(func() error {
+		if err := d.followProgress(ctx); ctx.Err() == nil {
 			return err
 		}
 		return nil // being told to stop is no failure
 	})
-	return fleet.Wait()
+	return agents.Wait()
 }
 
-// narrate follows the API, as any client would.
-func (d *demo) narrate(ctx context.Context) error {
+// followProgress follows the API, as any client would.
+func (d *demo) followProgress(ctx context.Context) error {
 	client, err := api.New(d.url, d.Token, d.http)
 	if err != nil {
 		return err

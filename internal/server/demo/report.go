@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
-	"github.com/tracecluster/tracecluster/internal/tree"
 	"github.com/tracecluster/tracecluster/quality"
 )
 
@@ -29,7 +29,7 @@ The server keeps running at %[1]s/ until you press Ctrl-C. Try:
   curl -H "Authorization: Bearer $TRACECLUSTER_TOKEN" %[1]s/v1/hosts/%[3]s/cluster
 `
 
-const wayIn = `
+const pageLink = `
 Open the operators' page. This link signs you in as a reader:
 
   %s/ui/sign-in?token=%s
@@ -37,7 +37,11 @@ Open the operators' page. This link signs you in as a reader:
 
 // printScore returns the true fcr.
 func (d *demo) printScore(c api.Clustering) float64 {
-	labels := evaluate.Labels(d.network, tree.Tree{Clusters: c.Clusters}.Result().Clusters)
+	var leaves []clustering.Cluster
+	for _, leaf := range c.Clusters {
+		leaves = append(leaves, clustering.Cluster{Hosts: leaf.Hosts})
+	}
+	labels := evaluate.Labels(d.network, leaves)
 	score := quality.Score(labels, d.network.RTT)
 	allInOne := quality.Score(make([]int, d.Hosts), d.network.RTT)
 	fmt.Fprintf(d.Stdout, qualityText, c.Version, c.Algorithm, d.Hosts, score.Clusters, 100*score.Alone, score.FCR,
@@ -63,7 +67,7 @@ func (d *demo) printAudit(report api.Report, trueFCR float64, readerToken string
 			}
 		}
 	}
-	fmt.Fprintf(&text, wayIn, d.url, readerToken)
+	fmt.Fprintf(&text, pageLink, d.url, readerToken)
 	_, err := fmt.Fprint(d.Stdout, text.String())
 	return err
 }

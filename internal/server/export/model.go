@@ -20,7 +20,7 @@ type Source struct {
 	Result *clustering.Result
 	// Hosts gives the addresses of the result's hosts, where they are known.
 	Hosts []clustering.Host
-	// RTT is that of a result or an atlas. A cost map calls it for each pair of
+	// RTT is that of a result or of its stored estimates. A cost map calls it for each pair of
 	// leaves, and takes an error to mean that the RTT is unknown.
 	RTT func(from, to string) (clustering.Estimate, error)
 	// Routers returns the graph of the hosts' traces. It is called when a
@@ -41,7 +41,7 @@ type Model struct {
 
 	pids func() *pidMap
 
-	graphTurn chan struct{} // holds a token while graph is in use
+	graphLock chan struct{} // holds a token while graph is in use
 	graph     *routerGraph
 }
 
@@ -69,7 +69,7 @@ func New(source Source) *Model {
 	if source.Result == nil {
 		source.Result = &clustering.Result{}
 	}
-	m := &Model{source: source, graphTurn: make(chan struct{}, 1)}
+	m := &Model{source: source, graphLock: make(chan struct{}, 1)}
 	m.pids = sync.OnceValue(m.assignPIDs)
 
 	listed := make(map[string]clustering.Host, len(source.Hosts))

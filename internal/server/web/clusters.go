@@ -6,7 +6,8 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 const rowsPerPage, membersPerPage = 50, 120
@@ -60,7 +61,7 @@ func (clusterList) Title() string { return "Clusters" }
 
 func (v *visit) clusters(ctx context.Context) (content, error) {
 	l := clusterList{Fleet: v.Fleet, Report: v.latestReport(ctx), By: v.query.Get("by")}
-	l.Rows = pageOf(sortRows(rowsOf(leavesBelow(v.root()), l.Report), l.By), rowsPerPage, v.query, "page")
+	l.Rows = pageOf(sortRows(rowsOf(v.root().Leaves(), l.Report), l.By), rowsPerPage, v.query, "page")
 	return l, nil
 }
 
@@ -68,7 +69,7 @@ type clusterPage struct {
 	clusterRow
 	Fleet      Fleet
 	Report     *api.Report
-	Chart      chart
+	Chart      treeChart
 	Parts      page[clusterRow]
 	MemberPage page[string]
 	WorstHosts []api.HostScore
@@ -79,10 +80,10 @@ func (p clusterPage) Title() string { return "Cluster " + p.ID }
 func (v *visit) cluster(ctx context.Context) (content, error) {
 	node := v.Lookup.Cluster(v.query.Get("id"))
 	if node == nil {
-		return nil, notFound("version %d has no cluster %.100q; it may have been merged or split since", v.Version, v.query.Get("id"))
+		return nil, problem.NotFound("version %d has no cluster %.100q; it may have been merged or split since", v.Version, v.query.Get("id"))
 	}
 	p := clusterPage{
-		Fleet: v.Fleet, Report: v.latestReport(ctx), Chart: newChart(node, v.Estimates),
+		Fleet: v.Fleet, Report: v.latestReport(ctx), Chart: newTreeChart(node, v.Estimates),
 		MemberPage: pageOf(node.Members(), membersPerPage, v.query, "members"),
 	}
 	rows := rowsOf(append([]*tree.Node{node}, node.Children...), p.Report)

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 // In a file a cluster is a place further down, and a host has no page.
@@ -21,7 +21,7 @@ type file struct {
 	Inputs []string
 	Report *api.Report
 	Leaves int
-	Chart  chart
+	Chart  treeChart
 	// Clusters are the whole tree, each cluster followed by its parts.
 	Clusters []*tree.Node
 }
@@ -37,15 +37,7 @@ func WriteFile(w io.Writer, result *clustering.Result, report api.Report, inputs
 		Inputs: inputs, Report: &report, Leaves: report.Served.Clusters,
 	}
 	if root := f.root(); root != nil {
-		f.Chart = newChart(root, result)
-		f.add(root)
+		f.Chart, f.Clusters = newTreeChart(root, result), root.Subtree()
 	}
 	return documents()["file"].ExecuteTemplate(w, "document", frame{Content: f})
-}
-
-func (f *file) add(node *tree.Node) {
-	f.Clusters = append(f.Clusters, node)
-	for _, child := range node.Children {
-		f.add(child)
-	}
 }

@@ -7,7 +7,8 @@ import (
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/tree"
+	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 // A Condition is a state that a host is in, or a trouble that it has.
@@ -22,8 +23,8 @@ const (
 	unplaced Condition = "unplaced"
 )
 
-// A Census counts the hosts in each condition.
-type Census map[Condition]int
+// HostCounts count the hosts in each condition.
+type HostCounts map[Condition]int
 
 // A HostQuery asks for up to Limit hosts that follow After in byte order. Text
 // is part of an id or address, and Condition may be empty.
@@ -60,7 +61,7 @@ func (f Fleet) Reason(host string) string {
 func (v *visit) hosts(ctx context.Context) (content, error) {
 	q := HostQuery{Text: strings.TrimSpace(v.query.Get("q")), After: v.query.Get("after"), Condition: Condition(v.query.Get("only")), Limit: rowsPerPage + 1}
 	if q.Condition != "" && !slices.ContainsFunc(conditions, func(c condition) bool { return c.Condition == q.Condition }) {
-		return nil, notFound("there is no list of %.40q hosts", q.Condition)
+		return nil, problem.NotFound("there is no list of %.40q hosts", q.Condition)
 	}
 	found, refusal := v.findHosts(ctx, q)
 	if refusal != nil {
@@ -78,7 +79,7 @@ func (v *visit) hosts(ctx context.Context) (content, error) {
 
 func (v *visit) findHosts(ctx context.Context, q HostQuery) ([]api.Host, *api.Problem) {
 	if q.Condition != unplaced {
-		switch found, refusal := recall(v, func(r Records) ([]api.Host, error) { return r.Hosts(ctx, q) }); {
+		switch found, refusal := fromDatabase(v, func(r Database) ([]api.Host, error) { return r.Hosts(ctx, q) }); {
 		case found != nil:
 			return *found, nil
 		case refusal != nil || q.Condition != "":

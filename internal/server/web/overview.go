@@ -4,8 +4,10 @@ import (
 	"context"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/chart"
 )
 
+// The overview shows this much, whatever the size of the fleet.
 const (
 	shownAudits = 60
 	shownWorst  = 10
@@ -13,9 +15,9 @@ const (
 
 type overview struct {
 	Fleet
-	Leaves  int
-	Chart   chart
-	Tallies []tally
+	Leaves int
+	Chart  treeChart
+	Counts []conditionCount
 	// Report is nil if there is none to be had, and the rest are then empty.
 	Report        *api.Report
 	Comparison    comparison
@@ -27,27 +29,27 @@ type overview struct {
 func (overview) Title() string { return "Overview" }
 
 func (v *visit) overview(ctx context.Context) (content, error) {
-	o := overview{Fleet: v.Fleet, Tallies: v.tallies(ctx)}
+	o := overview{Fleet: v.Fleet, Counts: v.counts(ctx)}
 	root := v.root()
 	if root == nil {
 		return o, nil
 	}
-	leaves := leavesBelow(root)
-	o.Leaves, o.Chart = len(leaves), newChart(root, v.Estimates)
+	leaves := root.Leaves()
+	o.Leaves, o.Chart = len(leaves), newTreeChart(root, v.Estimates)
 	if o.Report = v.latestReport(ctx); o.Report == nil || o.Report.Served.FCR == nil {
 		return o, nil
 	}
 	o.Comparison = compare(*o.Report)
 	o.WorstClusters = head(sortRows(rowsOf(leaves, o.Report), "fcr"), shownWorst)
 	o.WorstHosts = head(o.Report.WorstHosts, shownWorst)
-	if reports, _ := recall(v, func(r Records) ([]api.Report, error) { return r.Reports(ctx, shownAudits) }); reports != nil {
+	if reports, _ := fromDatabase(v, func(r Database) ([]api.Report, error) { return r.Reports(ctx, shownAudits) }); reports != nil {
 		o.Trend = newTrend(*reports)
 	}
 	return o, nil
 }
 
 func (v *visit) latestReport(ctx context.Context) *api.Report {
-	report, _ := recall(v, func(r Records) (api.Report, error) { return r.LatestReport(ctx) })
+	report, _ := fromDatabase(v, func(r Database) (api.Report, error) { return r.LatestReport(ctx) })
 	return report
 }
 
@@ -57,16 +59,16 @@ type comparison []contender
 // A contender is a score, with its fcr and interval as a bar.
 type contender struct {
 	api.Score
-	Bar, Low, High percent
+	Bar, Low, High chart.Percent
 }
 
 func compare(report api.Report) comparison {
-	top := fcrCeiling(report)
+	x := chart.Scale{To: fcrCeiling(report)}
 	var c comparison
 	for _, score := range scoresOf(report) {
 		entry := contender{Score: score}
 		if fcr, low, high, known := intervalOf(score); known {
-			entry.Bar, entry.Low, entry.High = percent(fcr/top), percent(low/top), percent(high/top)
+			entry.Bar, entry.Low, entry.High = x.At(fcr), x.At(low), x.At(high)
 		}
 		c = append(c, entry)
 	}
