@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 )
 
 // line is a protocol whose key k belongs to host k. A look-up goes to the next

@@ -2,25 +2,6 @@
 // or simulates thousands of them.
 package main
 
-import (
-	"github.com/spf13/cobra"
+import "github.com/tracecluster/tracecluster/overlay/nodecmd"
 
-	"github.com/tracecluster/tracecluster/internal/cli"
-)
-
-func main() {
-	cli.Main(newRootCommand())
-}
-
-func newRootCommand() *cobra.Command {
-	root := &cobra.Command{
-		Use:   "overlay-node",
-		Short: "Run or simulate overlays that put the clusters to work",
-	}
-	root.AddCommand(
-		newRunCommand(),
-		newSimulateCommand(),
-		newCostCommand(),
-	)
-	return root
-}
+func main() { nodecmd.Main() }

@@ -13,8 +13,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/zone"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 )
 
 // DefaultDimensions is the number of dimensions of the overlay named "can".

@@ -9,11 +9,11 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
-	"github.com/tracecluster/tracecluster/internal/overlay/zone"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/can"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 )
 
 func TestConformance(t *testing.T) {

@@ -3,8 +3,8 @@ package can
 import (
 	"slices"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/zone"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 )
 
 const (

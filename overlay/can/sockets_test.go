@@ -10,13 +10,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/live"
-	"github.com/tracecluster/tracecluster/internal/overlay/member"
-	"github.com/tracecluster/tracecluster/internal/overlay/store"
-	"github.com/tracecluster/tracecluster/internal/overlay/transport"
-	"github.com/tracecluster/tracecluster/internal/overlay/transport/transporttest"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/can"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport/transporttest"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
 )
 
 var errCut = errors.New("the network is partitioned")

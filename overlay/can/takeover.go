@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/zone"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 )
 
 // goodbye tells a node's neighbours that it leaves.

@@ -4,7 +4,7 @@ package chord
 
 import (
 	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/ring"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
 )
 
 // Design returns plain Chord, which takes the first of those nodes.

@@ -3,9 +3,9 @@ package chord_test
 import (
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/chord"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
 )
 
 func TestConformance(t *testing.T) {

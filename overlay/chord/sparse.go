@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/ring"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
 )
 
 // Sparse returns plain Chord with a fixed number of links, the successor among

@@ -4,9 +4,9 @@ package rchord
 
 import (
 	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/clustercode"
-	"github.com/tracecluster/tracecluster/overlay/internal/cyclone"
-	"github.com/tracecluster/tracecluster/overlay/internal/ring"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/clustercode"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/cyclone"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
 )
 
 var dht = cyclone.DHT{Name: "rchord", Place: clustercode.Suffix, New: newProtocol}

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 )
 
 // bare is a mesh with no hash table on it.

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
-	"github.com/tracecluster/tracecluster/internal/overlay/store"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 )
 

@@ -3,7 +3,7 @@ package saxonsdht_test
 import (
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 	"github.com/tracecluster/tracecluster/overlay/saxonsdht"
 )

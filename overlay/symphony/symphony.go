@@ -7,9 +7,9 @@ import (
 	"math"
 
 	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/clustercode"
-	"github.com/tracecluster/tracecluster/overlay/internal/cyclone"
-	"github.com/tracecluster/tracecluster/overlay/internal/ring"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/clustercode"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/cyclone"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
 )
 
 var dht = cyclone.DHT{Name: "symphony", Place: clustercode.Suffix, New: newProtocol}

@@ -6,9 +6,9 @@ package tapestry
 
 import (
 	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/clustercode"
-	"github.com/tracecluster/tracecluster/overlay/internal/cyclone"
-	"github.com/tracecluster/tracecluster/overlay/internal/trie"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/clustercode"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/cyclone"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/trie"
 )
 
 var dht = cyclone.DHT{

@@ -3,7 +3,7 @@ package tapestry_test
 import (
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
 	"github.com/tracecluster/tracecluster/overlay/tapestry"
 )
 

@@ -5,8 +5,8 @@ package whirl
 
 import (
 	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/clustercode"
-	"github.com/tracecluster/tracecluster/overlay/internal/ring"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/clustercode"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
 )
 
 // Design returns Whirl. The suffix of a node's ID names its clusters, so the

@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )
 

@@ -10,8 +10,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-
-	"github.com/tracecluster/tracecluster/internal/overlay/web"
 )
 
 // An overlayNode is a running overlay-node, and a client of its HTTP interface.
@@ -72,21 +70,24 @@ func awaitReady(t *testing.T, nodes ...*overlayNode) {
 	}
 }
 
+// An overlayPeer is a node as the HTTP interface names it.
+type overlayPeer struct{ ID, Addr string }
+
 // awaitOneOverlay waits until some nodes find the same owners for keys at a
 // tier, by paths that pass no other node.
 func awaitOneOverlay(t *testing.T, nodes []*overlayNode, tier string) {
 	t.Helper()
 	eventually(t, "the nodes to agree on owners", func() bool {
-		var peers []web.Peer
+		var peers []overlayPeer
 		for _, n := range nodes {
-			peers = append(peers, readJSON[web.Peer](n, "/v1/node"))
+			peers = append(peers, readJSON[overlayPeer](n, "/v1/node"))
 		}
 		for key := range 8 {
-			owners := make(map[web.Peer]bool)
+			owners := make(map[overlayPeer]bool)
 			for _, n := range nodes {
-				path := readJSON[struct{ Path []web.Peer }](n, "/v1/owners/"+strconv.Itoa(key)+tier).Path
+				path := readJSON[struct{ Path []overlayPeer }](n, "/v1/owners/"+strconv.Itoa(key)+tier).Path
 				owners[path[len(path)-1]] = true
-				if len(owners) > 1 || slices.ContainsFunc(path, func(p web.Peer) bool { return !slices.Contains(peers, p) }) {
+				if len(owners) > 1 || slices.ContainsFunc(path, func(p overlayPeer) bool { return !slices.Contains(peers, p) }) {
 					return false
 				}
 			}

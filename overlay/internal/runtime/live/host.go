@@ -1,0 +1,101 @@
+// Package live runs an overlay member on real sockets and a real clock, and
+// keeps it in touch with its server.
+package live
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport"
+)
+
+// A Host is a running member. It is safe for concurrent use.
+type Host struct {
+	transport *transport.Transport
+
+	mu     sync.Mutex // held for each step of the member
+	member *member.Member
+}
+
+// Start has a member join an overlay.
+func Start(network transport.Config, config overlay.Config, services ...member.Service) *Host {
+	h := new(Host)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.transport = transport.Start(network, world{h})
+	h.member = member.Join(world{h}, config, services...)
+	return h
+}
+
+// Do calls f as one step of the member. That is the only way to touch the
+// member, its node or its services. f must not block.
+func (h *Host) Do(f func(*member.Member)) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	f(h.member)
+}
+
+// Await is [Host.Do] for work that ends in a later step, by calling done. It
+// returns what done was first given, or the context's error.
+func Await[T any](ctx context.Context, h *Host, start func(m *member.Member, done func(T, error))) (T, error) {
+	type result struct {
+		value T
+		err   error
+	}
+	results := make(chan result, 1)
+	h.Do(func(m *member.Member) {
+		start(m, func(value T, err error) {
+			select {
+			case results <- result{value, err}:
+			default:
+			}
+		})
+	})
+	select {
+	case r := <-results:
+		return r.value, r.err
+	case <-ctx.Done():
+		var none T
+		return none, ctx.Err()
+	}
+}
+
+// Leave hands the member's keys over and stops it. If ctx ends first, it stops
+// the member all the same, and returns the context's error.
+func (h *Host) Leave(ctx context.Context) error {
+	_, err := Await(ctx, h, func(m *member.Member, done func(struct{}, error)) {
+		m.Leave(func() { done(struct{}{}, nil) })
+	})
+	h.stop(time.Second)
+	return err
+}
+
+// Kill stops the member with no word to its peers.
+func (h *Host) Kill() { h.stop(0) }
+
+func (h *Host) stop(grace time.Duration) {
+	h.Do(func(m *member.Member) { m.Node().Stop() })
+	h.transport.Close(grace)
+}
+
+// world is a host's [overlay.Env] and [transport.Receiver].
+type world struct{ *Host }
+
+func (world) Now() time.Time { return time.Now() }
+
+func (w world) After(d time.Duration, f func()) {
+	time.AfterFunc(d, func() { w.Do(func(*member.Member) { f() }) })
+}
+
+func (w world) Send(e *overlay.Envelope) { w.transport.Send(e) }
+
+func (w world) Receive(e *overlay.Envelope) {
+	w.Do(func(m *member.Member) { m.Node().Receive(e) })
+}
+
+func (w world) Unreachable(addr string) {
+	w.Do(func(m *member.Member) { m.Node().Unreachable(addr) })
+}

@@ -1,0 +1,112 @@
+// Package member is one host's presence in an overlay: a node, the store and
+// other services on it, and the new node that takes over when the host's
+// clusters change. Like its parts, it does no I/O.
+package member
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
+)
+
+// A Service is something built on look-ups, as the store is.
+type Service interface {
+	// Attach registers the service's handlers and timers with a node that has
+	// begun to join. It is called again for each node that takes over; the
+	// callbacks given to the former one then never run.
+	Attach(*overlay.Node)
+}
+
+// A Member is a host in an overlay. Its methods are for its Env to call.
+type Member struct {
+	env      overlay.Env
+	config   overlay.Config // of the next node
+	node     *overlay.Node
+	store    *store.Store
+	services []Service
+
+	moving, handingOver bool
+	onLeft              func() // set once the member is to leave
+}
+
+// Join starts a member.
+func Join(env overlay.Env, config overlay.Config, services ...Service) *Member {
+	m := &Member{env: env, config: config, store: store.New(), services: services}
+	m.join()
+	return m
+}
+
+func (m *Member) join() {
+	m.node = overlay.NewNode(m.env, m.config)
+	m.config.Seed, m.config.Tiers = m.node.Rand().Uint64(), m.node.Tiers()
+	m.moving, m.handingOver = false, false
+	m.node.Protocol().Join()
+	m.store.Attach(m.node)
+	for _, service := range m.services {
+		service.Attach(m.node)
+	}
+}
+
+// Node returns the present node.
+func (m *Member) Node() *overlay.Node { return m.node }
+
+// Store returns the member's way into the key-value store.
+func (m *Member) Store() *store.Store { return m.store }
+
+// Ready reports whether the member has joined and is not on its way out.
+func (m *Member) Ready() bool { return !m.handingOver && m.node.Protocol().Ready() }
+
+// Meet gives the member fresh contacts.
+func (m *Member) Meet(contacts []overlay.Peer) {
+	m.config.Contacts = contacts
+	m.node.SetContacts(contacts)
+}
+
+// Move tells the member its clusters. If they have changed and the overlay is
+// built on them, it hands its keys over and joins again. It waits a random
+// while first, since a new clustering may move every member at once.
+func (m *Member) Move(tiers []overlay.Tier) {
+	m.config.Tiers = tiers
+	if m.config.Design.Shape == overlay.Flat {
+		m.node.SetTiers(tiers)
+		return
+	}
+	if m.moving || slices.Equal(tiers, m.node.Tiers()) {
+		return
+	}
+	m.moving = true
+	spread := 10 * m.node.Timing().Period
+	m.node.After(time.Duration(m.node.Rand().Int64N(int64(spread))), m.handOver)
+}
+
+// Leave hands the keys over, says goodbye, and calls done.
+func (m *Member) Leave(done func()) {
+	m.onLeft = done
+	m.handOver()
+}
+
+func (m *Member) handOver() {
+	if m.handingOver {
+		return
+	}
+	m.handingOver = true
+	m.store.HandOver(func() {
+		// The neighbours are fresher contacts than any, and need no server.
+		var neighbours []overlay.Peer
+		for _, link := range m.node.Protocol().Links() {
+			neighbours = append(neighbours, overlay.Peer{Addr: link.Peer.Addr})
+		}
+		m.node.Protocol().Leave()
+		m.node.Stop()
+		if m.onLeft != nil {
+			m.onLeft()
+			return
+		}
+		if len(neighbours) > 0 {
+			m.config.Contacts = neighbours
+		}
+		m.join()
+	})
+}

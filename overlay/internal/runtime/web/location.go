@@ -1,0 +1,99 @@
+package web
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
+	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/location"
+)
+
+type locationApp struct {
+	*location.Service
+	inbox inbox
+}
+
+// Location returns the app that publishes objects, and sends to their nearest copies.
+func Location() App {
+	app := new(locationApp)
+	app.Service = location.New(app.inbox.add)
+	return app
+}
+
+func (app *locationApp) Routes() map[string]Handler {
+	return map[string]Handler{
+		"PUT /v1/objects/{name...}":    app.publish,
+		"DELETE /v1/objects/{name...}": app.unpublish,
+		"GET /v1/objects/{name...}":    app.locate,
+		"POST /v1/messages/{name...}":  app.send,
+		"GET /v1/messages/{name...}":   app.inbox.poll,
+	}
+}
+
+func (app *locationApp) publish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+	object, err := pathName(r)
+	if err != nil {
+		return err
+	}
+	if r.ContentLength > 0 {
+		return Problem(http.StatusBadRequest, "to publish stores no body; send none, or use /v1/keys")
+	}
+	_, err = Await(h, r, func(_ *member.Member, done func(struct{}, error)) {
+		app.Publish(object, func(err error) { done(struct{}{}, err) })
+	})
+	if errors.Is(err, location.ErrTooMany) {
+		return Problem(http.StatusConflict, "%v; unpublish one first", err)
+	}
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (app *locationApp) unpublish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+	object, err := pathName(r)
+	if err == nil {
+		h.Do(func(*member.Member) { app.Unpublish(object) })
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (app *locationApp) locate(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+	return answerWithCopies(h, w, r, app.Locate)
+}
+
+func (app *locationApp) send(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+	body, err := ReadBody(w, r, maxMessage)
+	if err != nil {
+		return err
+	}
+	return answerWithCopies(h, w, r, func(object string, copies int, done func([]overlay.Peer, error)) {
+		app.Send(object, body, copies, done)
+	})
+}
+
+func answerWithCopies(h *live.Host, w http.ResponseWriter, r *http.Request, search func(object string, copies int, done func([]overlay.Peer, error))) error {
+	object, badName := pathName(r)
+	copies, badCopies := number(r, "copies", 1, 1, location.MaxCopies)
+	if err := cmp.Or(badName, badCopies); err != nil {
+		return err
+	}
+	found, err := Await(h, r, func(_ *member.Member, done func([]overlay.Peer, error)) { search(object, copies, done) })
+	if errors.Is(err, location.ErrNotFound) {
+		return Problem(http.StatusNotFound, "no node has published %q", object)
+	}
+	if err != nil {
+		return err
+	}
+	var answer struct {
+		Copies []Peer `json:"copies"`
+	}
+	for _, peer := range found {
+		answer.Copies = append(answer.Copies, PeerOf(peer))
+	}
+	return WriteJSON(w, answer)
+}

@@ -1,0 +1,202 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
+	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
+	"github.com/tracecluster/tracecluster/overlay/saxons"
+	"github.com/tracecluster/tracecluster/overlay/saxonsdht"
+)
+
+// RandomLinks names the mesh whose links are all random, beside the [saxons.Method]s.
+const RandomLinks = "random"
+
+var errUnsettled = errors.New("the landmark hierarchy did not settle")
+
+// Saxons is what the experiments of the Saxons paper (its §4) have in common.
+type Saxons struct {
+	// Settings are those of every mesh, but for how it finds near hosts.
+	Settings saxons.Settings
+	// Meshes names each mesh by its [saxons.Method], or as [RandomLinks].
+	Meshes []string
+	// Chord sets Chord beside the hash table on each mesh, as their baseline.
+	Chord bool
+	// Landmarks is how many of the first nodes serve as such.
+	Landmarks int
+	// Algorithm makes leaf clusters of ClusterSize hosts, on average.
+	Algorithm   clustering.Algorithm
+	ClusterSize int
+}
+
+// Validate says what is wrong with the settings of any mesh.
+func (x *Saxons) Validate() error {
+	for _, mesh := range x.Meshes {
+		if err := x.settings(mesh).Validate(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// settings freezes the links once they are tuned, as the paper allows, so that
+// whatever moves later is moved by the experiment.
+func (x *Saxons) settings(mesh string) saxons.Settings {
+	settings := x.Settings
+	settings.Near, settings.Freeze = saxons.Method(mesh), true
+	if mesh == RandomLinks {
+		settings.Near, settings.Random = saxons.ByProbe, settings.Active
+	}
+	if settings.Near == saxons.ByLandmarks {
+		for host := range x.Landmarks {
+			settings.Landmarks = append(settings.Landmarks, strconv.Itoa(host))
+		}
+	}
+	return settings
+}
+
+// network stands in for the paper's map of 3,104 autonomous systems, unless the
+// user chose a topology. Its latencies are about a quarter of the paper's.
+func (*Saxons) network(s Setting) (*netsim.Network, error) {
+	if s.Topology == nil {
+		s.Topology = netsim.BarabasiAlbert(3104, s.Seed)
+	}
+	return s.Network(netsim.TransitStub{})
+}
+
+// A saxonsFleet runs Saxons on every host. Its hash table waits to be started, since
+// to keep that up while the links are still being tuned would only cost time.
+type saxonsFleet struct {
+	*sim.Sim
+	hashing bool
+	pings   int
+}
+
+// A saxonsNode is the protocol of one node in a saxonsFleet.
+type saxonsNode struct {
+	*saxonsdht.DHT
+	mesh  *saxons.Mesh
+	fleet *saxonsFleet
+}
+
+func (n saxonsNode) Join() {
+	if n.mesh.Join(); n.fleet.hashing {
+		n.Start()
+	}
+}
+
+func (n saxonsNode) Ready() bool { return n.mesh.Ready() && (!n.fleet.hashing || n.DHT.Ready()) }
+
+// grow starts a mesh, and returns as soon as every node has a link.
+func (x *Saxons) grow(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
+	f, settings := new(saxonsFleet), x.settings(mesh)
+	config := sim.Config{Hosts: s.Nodes, RTT: network.RTT, Seed: s.Seed}
+	config.Design = overlay.Design{Name: "saxons", New: func(n *overlay.Node) overlay.Protocol {
+		mesh := saxons.New(n, settings)
+		return saxonsNode{saxonsdht.New(n, mesh), mesh, f}
+	}}
+	if settings.Near == saxons.ByCluster {
+		grouping, err := s.Group(ctx, network, x.Algorithm, max(2, s.Nodes/x.ClusterSize))
+		if err != nil {
+			return nil, err
+		}
+		config.Tiers = grouping.Tiers
+	}
+	s.Report("building the %s mesh on %d nodes", mesh, s.Nodes)
+	f.Sim = sim.New(config)
+	f.Observe = func(_, _ int, e *overlay.Envelope) {
+		if e.Kind == "ping" {
+			f.pings++
+		}
+	}
+	return f, f.Grow(ctx)
+}
+
+// tuned returns a mesh whose links have come to rest.
+func (x *Saxons) tuned(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
+	const lastProbes = 4 // periods
+	f, err := x.grow(ctx, s, network, mesh)
+	if err != nil {
+		return nil, err
+	}
+	return f, runPeriods(ctx, f.Sim, x.Settings.Tuning+lastProbes)
+}
+
+// hashed returns a tuned mesh with a settled hierarchy on it.
+func (x *Saxons) hashed(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
+	f, err := x.tuned(ctx, s, network, mesh)
+	if err != nil {
+		return nil, err
+	}
+	s.Report("building the hierarchy")
+	f.hashing = true
+	for host := range s.Nodes {
+		f.node(host).Start()
+	}
+	return f, f.settle(ctx)
+}
+
+func (f *saxonsFleet) node(host int) saxonsNode { return f.Node(host).Protocol().(saxonsNode) }
+
+// settle runs until every node is ready and none has changed level for longer
+// than a promotion is put off.
+func (f *saxonsFleet) settle(ctx context.Context) error {
+	const quiet, patience = 12, 600 // periods
+	var last []int
+	for period, changed := 0, 0; period-changed < quiet || !f.Ready(); period++ {
+		if period == patience {
+			return errUnsettled
+		}
+		if err := runPeriods(ctx, f.Sim, 1); err != nil {
+			return err
+		}
+		if levels := f.levels(); !slices.Equal(levels, last) {
+			last, changed = levels, period
+		}
+	}
+	return nil
+}
+
+// levels returns the level of each host's node.
+func (f *saxonsFleet) levels() []int {
+	levels := make([]int, len(f.Live()))
+	for host := range levels {
+		levels[host] = f.node(host).Level()
+	}
+	return levels
+}
+
+func runPeriods(ctx context.Context, s *sim.Sim, periods int) error {
+	for i := 0; i < periods && ctx.Err() == nil; i++ {
+		s.Run(s.Timing().Period)
+	}
+	return ctx.Err()
+}
+
+// ratio is NaN, an empty cell, if there is nothing to divide by.
+func ratio(a, b float64) float64 { return a / cmp.Or(b, math.NaN()) }
+
+func saved(figure, baseline float64) float64 { return 100 * (1 - ratio(figure, baseline)) }
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+func randomKey(random *rand.Rand) overlay.ID { return overlay.ID(random.Uint64()) }
+
+// percentile returns a percentile of some counts, as a multiple of their mean.
+func percentile(counts []int, percent int) float64 {
+	total := 0
+	for _, count := range counts {
+		total += count
+	}
+	sorted := slices.Sorted(slices.Values(counts))
+	return ratio(float64(sorted[(len(sorted)-1)*percent/100]*len(counts)), float64(total))
+}
