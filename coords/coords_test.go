@@ -1,7 +1,6 @@
 package coords_test
 
 import (
-	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -11,10 +10,10 @@ import (
 	"github.com/hashicorp/serf/coordinate"
 
 	"github.com/tracecluster/tracecluster/coords"
-	"github.com/tracecluster/tracecluster/internal/formats"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/quality"
+	"github.com/tracecluster/tracecluster/tracefile"
 )
 
 // inAPlane returns the distances between random points with heights up to tallest.
@@ -105,7 +104,7 @@ func TestGNPRecoversAPlaneFromFewLandmarks(t *testing.T) {
 func TestVivaldiIsNoWorseThanSerfOnRealRTTs(t *testing.T) {
 	const neighbours, passes = 32, 25
 	var matrix netsim.Matrix
-	err := new(formats.Input).Read(t.Context(), []string{testenv.Shared(t, "data/anchors-2023.rtt.csv.gz")}, nil, io.Discard, matrix.Add)
+	_, err := tracefile.Read(t.Context(), []string{testenv.Shared(t, "data/anchors-2023.rtt.csv.gz")}, tracefile.Options{}, matrix.Add)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -9,9 +9,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/betweenness"
 	"github.com/tracecluster/tracecluster/internal/cli"
-	"github.com/tracecluster/tracecluster/internal/formats"
+	"github.com/tracecluster/tracecluster/internal/cli/fileflags"
 	"github.com/tracecluster/tracecluster/internal/linkgraph"
-	"github.com/tracecluster/tracecluster/measure"
 )
 
 var betweennessColumns = []cli.Column[linkgraph.Score]{
@@ -28,7 +27,7 @@ or traces in any format that convert reads. It writes each node's score, the
 highest first: unnormalised, with each pair of nodes counted once.`,
 		Example: "  tracecluster betweenness links.txt\n  tracecluster betweenness --weighted isp.topology\n  tracecluster betweenness traces/",
 	}
-	input, format := formats.AddFlags(cmd), cli.AddFormatFlag(cmd)
+	input, format := fileflags.Add(cmd), cli.AddFormatFlag(cmd)
 	var method linkgraph.Method
 	cmd.Flags().BoolVar(&method.Weighted, "weighted", false, "count the paths of least latency, not of fewest hops")
 	cmd.Flags().IntVar(&method.Samples, "samples", 0, "estimate from this many sources, for a graph too large for exact scores")
@@ -38,7 +37,7 @@ highest first: unnormalised, with each pair of nodes counted once.`,
 		if method.Samples < 0 {
 			return errors.New("--samples cannot be negative")
 		}
-		graph, err := readGraph(cmd, input, paths, method.Weighted)
+		graph, err := linkgraph.Read(cmd.Context(), paths, input.Options(), method.Weighted)
 		if err != nil {
 			return err
 		}
@@ -54,22 +53,4 @@ highest first: unnormalised, with each pair of nodes counted once.`,
 		return cli.WriteRows(out, format.DataFormat(out), betweennessColumns, scores)
 	}
 	return cmd
-}
-
-func readGraph(cmd *cobra.Command, input *formats.Input, paths []string, weighted bool) (*linkgraph.Graph, error) {
-	graph := &linkgraph.Graph{}
-	return graph, input.ReadGraph(cmd.Context(), paths, cmd.InOrStdin(), cmd.ErrOrStderr(), formats.GraphSink{
-		Weighted: weighted,
-		Link:     func(l formats.Link) { graph.AddLink(l.A, l.B, l.Latency) },
-		Measurement: func(m measure.Measurement) error {
-			trace, isTrace := m.(measure.Trace)
-			if isTrace && weighted {
-				return errors.New("--weighted needs an edge list: the difference between two hops' RTTs is not the latency of a link")
-			}
-			if isTrace {
-				graph.AddTrace(trace)
-			}
-			return nil
-		},
-	})
 }

@@ -6,8 +6,8 @@ import (
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/clusterflags"
+	"github.com/tracecluster/tracecluster/internal/cli/fileflags"
 	"github.com/tracecluster/tracecluster/internal/cli/render"
-	"github.com/tracecluster/tracecluster/internal/formats"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -34,12 +34,12 @@ on a terminal, and CSV otherwise.`,
 
 // fileFlags say how to read files and how to cluster what is in them.
 type fileFlags struct {
-	input   *formats.Input
+	input   *fileflags.Flags
 	options *clustering.Options
 }
 
 func addFileFlags(cmd *cobra.Command) fileFlags {
-	return fileFlags{formats.AddFlags(cmd), clusterflags.Add(cmd)}
+	return fileFlags{fileflags.Add(cmd), clusterflags.Add(cmd)}
 }
 
 func (f fileFlags) cluster(cmd *cobra.Command, paths []string) (*clustering.Result, error) {
@@ -59,7 +59,7 @@ func (f fileFlags) clusterAndWatch(cmd *cobra.Command, paths []string, watch fun
 		watch(m)
 		return nil
 	}
-	if err := f.input.Read(cmd.Context(), paths, cmd.InOrStdin(), cmd.ErrOrStderr(), add); err != nil {
+	if err := f.input.Read(paths, add); err != nil {
 		return nil, err
 	}
 	return clustering.Run(cmd.Context(), evidence, *f.options, nil)

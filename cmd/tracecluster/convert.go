@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/formats"
+	"github.com/tracecluster/tracecluster/internal/cli/fileflags"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -20,11 +20,11 @@ ping as one line of JSON. It recognises traceroute, tracepath, tracert, mtr,
 scamper, RIPE Atlas and RTT tables, plain or compressed with gzip or bzip2.`,
 		Example: "  tracecluster convert --source web-1 traceroute.txt\n  tracecluster convert traces/ > traces.ndjson",
 	}
-	input := formats.AddFlags(cmd)
+	input := fileflags.Add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		out := bufio.NewWriter(cmd.OutOrStdout())
 		lines := json.NewEncoder(out)
-		err := input.Read(cmd.Context(), paths, cmd.InOrStdin(), cmd.ErrOrStderr(), func(m measure.Measurement) error {
+		err := input.Read(paths, func(m measure.Measurement) error {
 			return lines.Encode(m)
 		})
 		return cmp.Or(err, out.Flush())

@@ -9,9 +9,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/cli/fileflags"
 	"github.com/tracecluster/tracecluster/internal/cli/importer"
 	"github.com/tracecluster/tracecluster/internal/cli/remote"
-	"github.com/tracecluster/tracecluster/internal/formats"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -30,7 +30,7 @@ once, so it is safe to repeat an import.`,
 		Example: "  tracecluster import --server http://127.0.0.1:8080 results.json.gz",
 	}
 	server := remote.AddFlags(cmd, adminToken)
-	input := formats.AddFlags(cmd)
+	input := fileflags.Add(cmd)
 	format := cli.AddFormatFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
@@ -43,10 +43,10 @@ once, so it is safe to repeat an import.`,
 		if err != nil {
 			return err
 		}
-		err = input.Read(ctx, paths, cmd.InOrStdin(), cmd.ErrOrStderr(), func(m measure.Measurement) error {
+		err = input.Read(paths, func(m measure.Measurement) error {
 			return upload.Add(ctx, m)
 		})
-		if err != nil && input.Strict {
+		if err != nil && input.Options().Strict {
 			return err
 		}
 		// One unreadable file does not hold back the others.

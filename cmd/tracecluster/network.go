@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/formats"
 	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
+	"github.com/tracecluster/tracecluster/tracefile"
 )
 
 // networkFlags describe a simulated network.
@@ -65,8 +65,8 @@ func (n *networkFlags) load(cmd *cobra.Command) (evaluate.Networks, error) {
 	}
 	if n.rtt != "" {
 		var matrix netsim.Matrix
-		input := formats.Input{Strict: true}
-		err := input.Read(cmd.Context(), []string{n.rtt}, cmd.InOrStdin(), cmd.ErrOrStderr(), matrix.Add)
+		options := tracefile.Options{Strict: true, Stdin: cmd.InOrStdin(), Log: cmd.ErrOrStderr()}
+		_, err := tracefile.Read(cmd.Context(), []string{n.rtt}, options, matrix.Add)
 		return func(seed uint64) (*netsim.Network, error) { return matrix.Network(n.config(seed)) }, err
 	}
 	topology, err := n.topologies(cmd)

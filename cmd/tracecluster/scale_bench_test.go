@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/formats"
+	"github.com/tracecluster/tracecluster/internal/cli/input"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
 
@@ -59,7 +59,7 @@ func withLatencies(b *testing.B, edges string) string {
 	b.Helper()
 	var topology bytes.Buffer
 	random := rand.New(rand.NewPCG(1, 1))
-	err := formats.ReadFields(b.Context(), edges, nil, func(ends []string) error {
+	err := input.ReadFields(b.Context(), edges, nil, func(ends []string) error {
 		fmt.Fprintf(&topology, "%s %s %.2f\n", ends[0], ends[1], 1+19*random.Float64())
 		return nil
 	})

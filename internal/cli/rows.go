@@ -6,10 +6,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"github.com/tracecluster/tracecluster/internal/cli/terminal"
 )
 
 // A Column is one column of a table or CSV file whose rows are of type R.
@@ -83,12 +83,7 @@ func eachLine[R any](columns []Column[R], rows []R, escape func(string) string, 
 }
 
 // TerminalText quotes text that a terminal would take for a command.
-func TerminalText(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) {
-		return strconv.QuoteToGraphic(text)
-	}
-	return text
-}
+func TerminalText(text string) string { return terminal.Text(text) }
 
 // spreadsheetText puts an apostrophe before a cell that a spreadsheet would
 // run as a formula. A signed number is no formula.

@@ -6,7 +6,7 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/tracecluster/tracecluster/internal/formats"
+	"github.com/tracecluster/tracecluster/internal/cli/input"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -14,7 +14,7 @@ import (
 // Latency is one way, and is the weight too where none is given.
 func ReadTopology(ctx context.Context, path string, stdin io.Reader) (*Topology, error) {
 	t := NewTopology()
-	err := formats.ReadFields(ctx, path, stdin, func(fields []string) error {
+	err := input.ReadFields(ctx, path, stdin, func(fields []string) error {
 		if len(fields) != 3 && len(fields) != 4 {
 			return fmt.Errorf(`%d fields, where "router router latency_ms [routing_weight]" has 3 or 4`, len(fields))
 		}
@@ -36,7 +36,7 @@ func ReadTopology(ctx context.Context, path string, stdin io.Reader) (*Topology,
 func ReadPlacements(ctx context.Context, path string, stdin io.Reader, t *Topology) ([]Placement, error) {
 	var placements []Placement
 	seen := map[string]bool{}
-	err := formats.ReadFields(ctx, path, stdin, func(fields []string) error {
+	err := input.ReadFields(ctx, path, stdin, func(fields []string) error {
 		if len(fields) != 3 {
 			return fmt.Errorf(`%d fields, where "host router access_ms" has 3`, len(fields))
 		}

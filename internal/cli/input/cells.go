@@ -1,0 +1,158 @@
+package input
+
+import (
+	"encoding/csv"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// SampleRows is how many rows are looked at to learn how a table is written.
+// More would settle more doubtful decimal marks, and delay the first record.
+const SampleRows = 200
+
+// The headings that name the two ends of a pair, best first.
+var (
+	SourceHeadings = []string{"source", "src", "from", "sourcehost", "srchost", "origin", "hosta", "host1", "node1", "host"}
+	TargetHeadings = []string{"target", "dst", "to", "targethost", "dsthost", "destination", "dest", "hostb", "host2", "node2", "peer"}
+)
+
+// A Delimiter separates the cells of a table. A space stands for any run of white space.
+type Delimiter rune
+
+// Delimiters are in the order to try them: the later ones also occur within cells.
+var Delimiters = []Delimiter{'\t', ';', '|', ',', ' '}
+
+// Split returns the trimmed cells of a row.
+func (d Delimiter) Split(row string) []string {
+	var cells []string
+	switch {
+	case strings.Contains(row, `"`):
+		cells = d.splitQuoted(row)
+	case d == ' ':
+		return strings.Fields(row)
+	default:
+		cells = strings.Split(row, string(d))
+	}
+	for i, cell := range cells {
+		cells[i] = strings.TrimSpace(cell)
+	}
+	return cells
+}
+
+// splitQuoted returns a row whose quotes do not pair up as a single cell.
+func (d Delimiter) splitQuoted(row string) []string {
+	if d != '\t' {
+		row = strings.TrimSpace(row)
+	}
+	reader := csv.NewReader(strings.NewReader(row))
+	reader.Comma, reader.TrimLeadingSpace = rune(d), d != '\t'
+	cells, err := reader.Read()
+	if err != nil {
+		return []string{row}
+	}
+	return cells
+}
+
+// TrimEmpty drops the empty cells that spreadsheets leave at the end of a row.
+func TrimEmpty(cells []string) []string {
+	for len(cells) > 0 && cells[len(cells)-1] == "" {
+		cells = cells[:len(cells)-1]
+	}
+	return cells
+}
+
+// columnName reduces a heading such as "RTT (ms)" to "rttms".
+func columnName(heading string) string {
+	return strings.Map(func(r rune) rune {
+		if strings.ContainsRune(" _-.()[]#", r) {
+			return -1
+		}
+		return r
+	}, strings.ToLower(heading))
+}
+
+// FindColumn returns the index of the first of names among headings, or -1.
+func FindColumn(headings []string, names ...string) int {
+	for _, name := range names {
+		if i := slices.IndexFunc(headings, func(h string) bool { return columnName(h) == name }); i >= 0 {
+			return i
+		}
+	}
+	return -1
+}
+
+// Decimals is what a table has shown of the way it writes fractions.
+type Decimals struct {
+	point, comma bool // seen where it can only be a decimal mark
+	semicolons   bool // the cells are separated as in countries with a decimal comma
+}
+
+// NewDecimals returns what is known of a table from its delimiter alone.
+func NewDecimals(d Delimiter) Decimals { return Decimals{semicolons: d == ';'} }
+
+var (
+	// In 1,234 the mark may set off decimals or thousands. No RTT has five
+	// digits before the mark, so 12,345 is not in doubt.
+	doubtfulNumber = regexp.MustCompile(`^[1-9][.,]\d{3}$`)
+	groupedNumber  = regexp.MustCompile(`^\d(?:(?:,|[ '’\x{202f}])\d{3}(?:\.\d+)?|(?:\.|[ '’\x{202f}])\d{3}(?:,\d+)?)$`)
+)
+
+// TrimUnit takes "ms" off a cell.
+func TrimUnit(cell string) string {
+	return strings.TrimSpace(strings.TrimSuffix(strings.ToLower(cell), "ms"))
+}
+
+// Learn takes note of the decimal mark in cell.
+func (d *Decimals) Learn(cell string) {
+	cell = TrimUnit(cell)
+	if _, ok := ParseDecimal(cell); ok && !doubtfulNumber.MatchString(cell) {
+		d.point = d.point || strings.Contains(cell, ".")
+		d.comma = d.comma || strings.Contains(cell, ",")
+	}
+}
+
+// Parse reads a number of milliseconds.
+func (d *Decimals) Parse(cell string) (float64, error) {
+	text := TrimUnit(cell)
+	if len(text) == len("1,234") && doubtfulNumber.MatchString(text) {
+		isDecimal := d.point || !d.comma
+		if text[1] == ',' {
+			isDecimal = d.comma || d.semicolons && !d.point
+		}
+		if !isDecimal {
+			return 0, fmt.Errorf("%q may mean %s.%s or %[2]s%[3]s; write numbers with a decimal point and no thousands mark", cell, text[:1], text[2:])
+		}
+	}
+	if value, ok := ParseDecimal(text); ok {
+		return value, nil
+	}
+	if groupedNumber.MatchString(text) {
+		digits := strings.TrimLeftFunc(text[1:], func(r rune) bool { return r < '0' || r > '9' })
+		value, _ := ParseDecimal(text[:1] + digits)
+		return value, nil
+	}
+	return 0, fmt.Errorf("%.40q is not a number of milliseconds", cell)
+}
+
+// ParseDecimal reads a finite number with a decimal point or comma.
+func ParseDecimal(text string) (float64, bool) {
+	if strings.Trim(text, "0123456789.,+-eE") != "" {
+		return 0, false
+	}
+	value, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	return value, err == nil
+}
+
+// IsNumber reports whether cell is a number in any spelling.
+func IsNumber(cell string) bool {
+	_, err := (&Decimals{point: true, comma: true}).Parse(cell)
+	return err == nil
+}
+
+// IsBlank reports whether cell says that there is no value.
+func IsBlank(cell string) bool {
+	return slices.Contains([]string{"", "-", "–", "—", "*", "na", "n/a", "#n/a", "null", "none"}, strings.ToLower(cell))
+}

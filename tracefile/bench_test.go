@@ -1,0 +1,51 @@
+package tracefile
+
+import (
+	"bytes"
+	"encoding/json"
+	"os/exec"
+	"testing"
+	"time"
+
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+// BenchmarkReadAtlas compares Read with gzip -dc followed by one decoding of
+// the same members with encoding/json.
+func BenchmarkReadAtlas(b *testing.B) {
+	path, gzip := testenv.Shared(b, "data/atlas-froot-2015.ndjson.gz"), testenv.Program(b, "gzip")
+	var ours, theirs time.Duration
+	for b.Loop() {
+		start := time.Now()
+		if _, err := Read(b.Context(), []string{path}, Options{}, func(measure.Measurement) error { return nil }); err != nil {
+			b.Fatal(err)
+		}
+		ours += time.Since(start)
+
+		start = time.Now()
+		text, err := exec.CommandContext(b.Context(), gzip, "-dc", path).Output()
+		for decoder := json.NewDecoder(bytes.NewReader(text)); err == nil && decoder.More(); {
+			var result struct {
+				Probe     int    `json:"prb_id"`
+				Target    string `json:"dst_addr"`
+				From      string
+				Timestamp int64
+				Result    []struct {
+					Hop    int
+					Result []struct {
+						From string  `json:"from"`
+						RTT  float64 `json:"rtt"`
+					} `json:"result"`
+				} `json:"result"`
+			}
+			err = decoder.Decode(&result)
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
+		theirs += time.Since(start)
+	}
+	b.ReportMetric(ours.Seconds()/float64(b.N), "read-s")
+	b.ReportMetric(ours.Seconds()/theirs.Seconds(), "times-baseline")
+}

@@ -1,0 +1,251 @@
+package tracefile
+
+import (
+	"cmp"
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/tracecluster/tracecluster/internal/addrscope"
+	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/measure"
+)
+
+// A scamperRecord is one of scamper's records in its JSON form. The warts
+// reader fills in the same type, so that both forms mean the same.
+type scamperRecord struct {
+	Type     string  `json:"type"`
+	Hostname string  `json:"hostname"` // of a cycle-start
+	Src      address `json:"src"`
+	Dst      address `json:"dst"`
+	Start    struct {
+		Sec  integer `json:"sec"`
+		Usec integer `json:"usec"`
+	} `json:"start"`
+
+	StopReason string         `json:"stop_reason"`
+	FirstHop   integer        `json:"firsthop"`
+	HopCount   integer        `json:"hop_count"`
+	Hops       []scamperReply `json:"hops"`
+
+	PingsSent integer        `json:"ping_sent"`
+	Responses []scamperReply `json:"responses"`
+
+	Nodes []scamperNode `json:"nodes"` // of a tracelb
+}
+
+type scamperReply struct {
+	Addr       address            `json:"addr"` // in a trace
+	From       address            `json:"from"` // in a ping
+	ProbeTTL   integer            `json:"probe_ttl"`
+	Seq        integer            `json:"seq"`
+	RTT        number             `json:"rtt"`
+	ICMPType   number             `json:"icmp_type"` // absent from a TCP or UDP reply
+	ICMPCode   integer            `json:"icmp_code"`
+	Extensions []scamperExtension `json:"icmpext"`
+}
+
+type scamperExtension struct {
+	Labels []mplsEntry `json:"mpls_labels"`
+}
+
+type mplsEntry struct {
+	Label integer `json:"mpls_label"`
+}
+
+// A scamperNode is a router that tracelb found, with the probes sent beyond it.
+type scamperNode struct {
+	Addr  address `json:"addr"`
+	Links [][]struct {
+		Addr   address `json:"addr"`
+		Probes []struct {
+			TTL     integer        `json:"ttl"`
+			Replies []scamperReply `json:"replies"`
+		} `json:"probes"`
+	} `json:"links"`
+}
+
+// scamperStops has the reasons to stop that the replies do not show.
+var scamperStops = map[string]measure.StopReason{
+	"UNREACH":  measure.StopUnreachable,
+	"LOOP":     measure.StopLoop,
+	"GAPLIMIT": measure.StopGap,
+	"ERROR":    measure.StopError,
+	"HOPLIMIT": measure.StopMaxTTL,
+}
+
+func (f *file) readScamperJSON(line int, text []byte) error {
+	record, err := decode[scamperRecord](text)
+	record.Type = strings.ToLower(record.Type)
+	if err != nil && slices.Contains([]string{"", "cycle-start", "trace", "tracelb", "ping"}, record.Type) {
+		return err
+	}
+	if record.Type == "cycle-start" {
+		if f.scamperHost = ""; strings.ContainsRune(record.Hostname, utf8.RuneError) {
+			return input.CheckUTF8(string(text))
+		}
+	}
+	for _, node := range record.Nodes {
+		record.Hops = append(record.Hops, node.replies()...)
+	}
+	return f.readScamper(line, &record)
+}
+
+func (n scamperNode) replies() []scamperReply {
+	var replies []scamperReply
+	for _, link := range slices.Concat(n.Links...) {
+		for _, probe := range link.Probes {
+			for _, reply := range probe.Replies {
+				reply.Addr, reply.ProbeTTL = link.Addr, probe.TTL
+				replies = append(replies, reply)
+			}
+		}
+	}
+	return replies
+}
+
+func (f *file) readScamper(line int, record *scamperRecord) error {
+	switch record.Type {
+	case "cycle-start":
+		f.scamperHost = ownName(record.Hostname)
+		return nil
+	case "cycle-stop", "cycle-def", "list":
+		return nil
+	case "trace", "tracelb", "ping":
+	default:
+		f.Note(line, noticeOtherType)
+		return nil
+	}
+	if !record.Dst.IsValid() {
+		return errors.New("the scamper record has no dst")
+	}
+	stated := f.scamperHost
+	if src := record.Src; stated == "" && f.options.Source == "" && addrscope.IsPublic(src.Addr) {
+		stated = src.String()
+	}
+	origin := f.origin(stated)
+	origin.SourceAddr = record.Src.Addr
+	setTime(&origin, int64(record.Start.Sec), int64(record.Start.Usec))
+
+	if record.Type == "ping" {
+		f.emit(line, f.scamperPing(line, origin, record))
+		return nil
+	}
+	if record.Type == "tracelb" {
+		record.condense()
+	}
+	b := f.newTrace(line)
+	b.Origin, b.Target = origin, record.Dst.Addr
+	b.addScamperHops(record)
+	b.finish()
+	return nil
+}
+
+// condense keeps the fastest of the many replies that tracelb has from each
+// router, and adds the routers of the first hop, whose replies it does not store.
+func (r *scamperRecord) condense() {
+	slices.SortStableFunc(r.Hops, func(a, b scamperReply) int {
+		return cmp.Or(cmp.Compare(a.ProbeTTL, b.ProbeTTL), a.Addr.Compare(b.Addr.Addr), cmp.Compare(a.RTT.value, b.RTT.value))
+	})
+	r.Hops = slices.CompactFunc(r.Hops, func(a, b scamperReply) bool { return a.ProbeTTL == b.ProbeTTL && a.Addr == b.Addr })
+	answered := make(map[address]bool)
+	for _, reply := range r.Hops {
+		answered[reply.Addr] = true
+	}
+	for _, node := range r.Nodes {
+		if !answered[node.Addr] {
+			r.Hops = append(r.Hops, scamperReply{Addr: node.Addr, ProbeTTL: max(r.FirstHop, 1)})
+		}
+	}
+}
+
+func (b *traceBuilder) addScamperHops(record *scamperRecord) {
+	completed := strings.EqualFold(record.StopReason, "COMPLETED")
+	arrival := 0
+	for _, r := range record.Hops {
+		ttl, kind := int(r.ProbeTTL), r.kind(b.Target)
+		if !r.Addr.IsValid() {
+			b.probed(b.line, ttl)
+			continue
+		}
+		arrived := kind == fromDestination || kind == portClosed && (completed || r.Addr.Addr == b.Target)
+		if arrived {
+			arrival = ttl
+		}
+		b.add(b.line, ttl, measure.Reply{Addr: r.Addr.Addr, RTT: r.RTT.rtt(), Unreachable: !arrived && kind != inTransit, MPLS: r.labels()})
+	}
+	if len(b.Hops) > 0 || record.HopCount > 0 {
+		b.probed(b.line, max(int(record.FirstHop), 1))
+	}
+	b.Reached = arrival > 0 && arrival == b.lastTTL()
+	if b.Reached {
+		b.Stop = measure.StopReached
+		return
+	}
+	if int(record.HopCount) > b.lastTTL() {
+		b.probed(b.line, int(record.HopCount))
+	}
+	b.Stop = scamperStops[strings.ToUpper(record.StopReason)]
+}
+
+// A replyKind is what a reply says of the probe's fate.
+type replyKind int
+
+const (
+	inTransit replyKind = iota
+	fromDestination
+	portClosed // the answer of a destination to UDP, or of a firewall
+	refused
+)
+
+func (r scamperReply) kind(target netip.Addr) replyKind {
+	echoReply, timestampReply, unreachable, portCode, tooBig := 0, 14, 3, 3, -1
+	if target.Is6() {
+		echoReply, timestampReply, unreachable, portCode, tooBig = 129, -1, 1, 4, 2
+	}
+	switch icmpType := int(r.ICMPType.value); {
+	case !r.ICMPType.given && cmp.Or(r.Addr, r.From).Addr == target:
+		return fromDestination
+	case !r.ICMPType.given:
+		return inTransit
+	case icmpType == echoReply || icmpType == timestampReply:
+		return fromDestination
+	case icmpType == unreachable && int(r.ICMPCode) == portCode:
+		return portClosed
+	case icmpType == unreachable || icmpType == tooBig:
+		return refused
+	}
+	return inTransit
+}
+
+func (r scamperReply) labels() []uint32 {
+	var labels []uint32
+	for _, extension := range r.Extensions {
+		for _, entry := range extension.Labels {
+			labels = append(labels, uint32(entry.Label))
+		}
+	}
+	return labels
+}
+
+// scamperPing counts each request once, and only answers from its target.
+func (f *file) scamperPing(line int, origin measure.Origin, record *scamperRecord) measure.Ping {
+	ping := measure.Ping{Origin: origin, Target: record.Dst.Addr}
+	answered := make(map[integer]bool)
+	var rtts []float64
+	for _, r := range record.Responses {
+		kind := r.kind(ping.Target)
+		switch {
+		case !r.RTT.given || kind != fromDestination && (kind != portClosed || r.From != record.Dst):
+		case answered[r.Seq] || r.RTT.rtt().Validate() != nil:
+			f.Note(line, noticeLate)
+		default:
+			answered[r.Seq], rtts = true, append(rtts, r.RTT.value)
+		}
+	}
+	ping.Summarize(rtts)
+	ping.Sent = max(int(record.PingsSent), ping.Received)
+	return ping
+}
