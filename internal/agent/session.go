@@ -6,16 +6,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"os"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -162,7 +161,7 @@ func (s *session) locate(ctx context.Context) (netip.Addr, error) {
 	if s.config.Addr.IsValid() {
 		return s.addr, nil
 	}
-	local, _, err := RouteTo(ctx, s.config.Server)
+	local, _, err := route.ToServer(ctx, s.config.Server)
 	if err != nil {
 		return local, fmt.Errorf("finding this host's address: %w; check --server, or give --addr", err)
 	}
@@ -170,21 +169,6 @@ func (s *session) locate(ctx context.Context) (netip.Addr, error) {
 	defer s.locating.Unlock()
 	s.addr = local
 	return local, nil
-}
-
-// RouteTo returns the two ends of the route to a server. It sends it nothing.
-func RouteTo(ctx context.Context, serverURL string) (local, remote netip.Addr, err error) {
-	server, err := url.Parse(serverURL)
-	if err != nil {
-		return local, remote, err
-	}
-	conn, err := new(net.Dialer).DialContext(ctx, "udp", net.JoinHostPort(server.Hostname(), cmp.Or(server.Port(), "80")))
-	if err != nil {
-		return local, remote, err
-	}
-	local = measure.Canonical(conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr())
-	remote = measure.Canonical(conn.RemoteAddr().(*net.UDPAddr).AddrPort().Addr())
-	return local, remote, conn.Close()
 }
 
 // complete makes this host the source, and fills in what origin lacks.

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 )
 
@@ -69,11 +70,9 @@ type protocol struct {
 	heirs map[zone.Zone][]overlay.Peer
 
 	greeting []overlay.Peer // strangers whose answer is awaited
-	// former are the last nodes that ceased to be neighbours. If they are beyond
-	// a partition, they are the way back.
-	former  []overlay.Peer
-	joining bool
-	rounds  int
+	lost     peers.Lost
+	joining  bool
+	rounds   int
 	// enclosed is the last version of the view that had no gap, and gapSince is
 	// when the present gaps were first seen.
 	enclosed uint64

@@ -47,7 +47,7 @@ func (c *protocol) join() {
 	try(0)
 }
 
-func (c *protocol) contacts() []overlay.Peer { return slices.Concat(c.node.Contacts(), c.former) }
+func (c *protocol) contacts() []overlay.Peer { return slices.Concat(c.node.Contacts(), c.lost) }
 
 func (c *protocol) askForZone(contact overlay.Peer, done func(answered bool)) {
 	point := overlay.ID(c.node.Rand().Uint64())

@@ -50,7 +50,7 @@ func (c *protocol) changed() {
 	c.neighbours = slices.DeleteFunc(c.neighbours, func(nb *neighbour) bool {
 		apart := !c.torus.Touches(c.zones, nb.Zones...)
 		if apart && (!nb.live() || !c.Ready()) {
-			c.remember(nb.peer)
+			c.lost.Add(nb.peer)
 		}
 		return apart
 	})
@@ -61,13 +61,6 @@ func (c *protocol) changed() {
 		}
 	}
 	clear(c.heirs)
-}
-
-func (c *protocol) remember(peer overlay.Peer) {
-	const remembered = 8
-	if addr := (overlay.Peer{Addr: peer.Addr}); !slices.Contains(c.former, addr) {
-		c.former = append(c.former[max(0, len(c.former)+1-remembered):], addr)
-	}
 }
 
 // setZones changes what the node holds, and tells its neighbours old and new.

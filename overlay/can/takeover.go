@@ -30,12 +30,12 @@ func (c *protocol) succession(z zone.Zone, neighbours []zone.Claim) []overlay.Pe
 			return 2
 		}
 	}
-	return peers(slices.SortedFunc(slices.Values(neighbours), func(a, b zone.Claim) int {
+	return peersOf(slices.SortedFunc(slices.Values(neighbours), func(a, b zone.Claim) int {
 		return cmp.Or(cmp.Compare(fit(a), fit(b)), cmp.Compare(a.Zones.Volume(), b.Zones.Volume()), cmp.Compare(a.Peer.ID, b.Peer.ID))
 	}))
 }
 
-func peers(claims []zone.Claim) []overlay.Peer {
+func peersOf(claims []zone.Claim) []overlay.Peer {
 	list := make([]overlay.Peer, len(claims))
 	for i, claim := range claims {
 		list[i] = claim.Peer
@@ -112,7 +112,7 @@ func (c *protocol) fillGaps() {
 	}
 	if c.node.Now().Sub(c.gapSince) < turnsOfSearch*c.turn() {
 		for _, i := range c.node.Rand().Perm(len(gaps))[:min(len(gaps), searchesAtOnce)] {
-			c.greetOwner(gaps[i].Edge, append(peers(c.view.Neighbours), c.node.Contacts()...))
+			c.greetOwner(gaps[i].Edge, append(peersOf(c.view.Neighbours), c.node.Contacts()...))
 		}
 		return
 	}

@@ -76,12 +76,5 @@ func fellow(r *ring.Ring, slot int, link func(overlay.Peer)) {
 		return
 	}
 	span := ring.Octave(slot)
-	aim := span.First + overlay.ID(r.Node().Rand().Uint64N(uint64(span.First)))
-	r.First(ring.Span{First: aim, Last: span.Last}, func(peer overlay.Peer) {
-		if peer.IsZero() {
-			r.First(span, link)
-		} else {
-			link(peer)
-		}
-	})
+	r.AnyWithin(span, overlay.ID(r.Node().Rand().Uint64N(uint64(span.First))), link)
 }

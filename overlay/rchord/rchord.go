@@ -25,23 +25,6 @@ func newProtocol(n *overlay.Node, tiers []overlay.Tier) overlay.Protocol {
 		draws[slot] = overlay.ID(n.Rand().Uint64())
 	}
 	return ring.New(n, tiers, func(r *ring.Ring, slot int, link func(overlay.Peer)) {
-		anyWithin(r, r.ShortOfInner(ring.Octave(slot)), draws[slot], link)
-	})
-}
-
-// anyWithin finds the first node after a point of a span, going round to the
-// span's start if there is none up to its end.
-func anyWithin(r *ring.Ring, span ring.Span, draw overlay.ID, link func(overlay.Peer)) {
-	if span.First > span.Last {
-		link(overlay.Peer{})
-		return
-	}
-	aim := span.First + draw%(span.Last-span.First+1)
-	r.First(ring.Span{First: aim, Last: span.Last}, func(peer overlay.Peer) {
-		if peer.IsZero() {
-			r.First(span, link)
-		} else {
-			link(peer)
-		}
+		r.AnyWithin(r.ShortOfInner(ring.Octave(slot)), draws[slot], link)
 	})
 }

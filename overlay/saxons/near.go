@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
 // The number of members probed in one search for a shorter link.
@@ -72,12 +73,7 @@ func (m *Mesh) distance(other member, s samples) time.Duration {
 	return s.rtt
 }
 
-func (m *Mesh) sharedTiers(other member) (shared int) {
-	for shared < min(len(m.clusters), len(other.Clusters)) && m.clusters[shared] == other.Clusters[shared] {
-		shared++
-	}
-	return shared
-}
+func (m *Mesh) sharedTiers(other member) int { return peers.SharedTiers(m.clusters, other.Clusters) }
 
 // followClusters starts the search anew when the node has moved to another leaf.
 func (m *Mesh) followClusters() {
@@ -86,10 +82,7 @@ func (m *Mesh) followClusters() {
 		return
 	}
 	former := leaf(m.clusters)
-	m.clusters = make([]overlay.Cluster, len(tiers))
-	for i, tier := range tiers {
-		m.clusters[i] = tier.Cluster
-	}
+	m.clusters = peers.Clusters(tiers)
 	if m.settings.Near == ByCluster && leaf(m.clusters) != former {
 		m.fellows, m.tuneUntil = nil, m.rounds+m.settings.Tuning
 	}

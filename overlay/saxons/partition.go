@@ -10,8 +10,8 @@ const (
 	// coreRounds is how long a core may go without a new pulse, and how long a
 	// node must have had its core before a different one means a partition.
 	coreRounds = 6
-	// remembered is the number of lost neighbours and of lost cores that a node keeps.
-	remembered = 8
+	// maxStopped is the number of lost cores that a node keeps.
+	maxStopped = 8
 )
 
 // A pulse spreads over the links from the core: the node with the least ID.
@@ -40,7 +40,7 @@ func (c *core) tick(self overlay.ID) {
 	case c.pulse.Core == self:
 		c.pulse.Count = c.rounds
 	case c.silent > coreRounds:
-		c.stopped = keepLast(c.stopped, c.pulse)
+		c.stopped = append(c.stopped[max(0, len(c.stopped)+1-maxStopped):], c.pulse)
 		c.pulse, c.held = pulse{self, c.rounds}, 0
 	}
 }
@@ -93,14 +93,4 @@ func (m *Mesh) seekOtherParts() {
 	if m.rounds%seldom == 0 || m.rounds < young && m.rounds%often == 0 {
 		try(m.node.Contacts())
 	}
-}
-
-func (m *Mesh) remember(peer overlay.Peer) {
-	if addr := (overlay.Peer{Addr: peer.Addr}); !slices.Contains(m.lost, addr) {
-		m.lost = keepLast(m.lost, addr)
-	}
-}
-
-func keepLast[T any](list []T, item T) []T {
-	return append(list[max(0, len(list)+1-remembered):], item)
 }

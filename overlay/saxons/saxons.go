@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
 // A node tunes its links every period at first, and seldom after that.
@@ -39,9 +40,7 @@ type Mesh struct {
 	nextLocate        int // the round from which missing landmarks are tried again
 	probed            map[overlay.ID]bool
 	core              core
-	// lost holds the last neighbours that fell silent: if they are beyond a
-	// partition, they are the way back.
-	lost []overlay.Peer
+	lost              peers.Lost
 }
 
 // New returns a mesh that sends nothing until it is told to Join. The settings
@@ -73,7 +72,7 @@ func (m *Mesh) Links() []overlay.Link {
 // Forget drops the link to a neighbour that did not answer.
 func (m *Mesh) Forget(peer overlay.Peer) {
 	if m.link(peer) != nil {
-		m.remember(peer)
+		m.lost.Add(peer)
 		m.sever(peer)
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/agent/prober"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/wire"
+	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/traceroute"
 )
 
@@ -136,7 +137,7 @@ func (c Checking) checkPaths(ctx context.Context) finding {
 	const check, another = "paths", "name a distant host of yours that answers pings: probe-agent check TARGET"
 	target := c.Target
 	if !target.IsValid() && c.Agent.Server != "" {
-		_, target, _ = agent.RouteTo(ctx, c.Agent.Server) // checkServer has told of a failure
+		_, target, _ = route.ToServer(ctx, c.Agent.Server) // checkServer has told of a failure
 	}
 	if !target.IsValid() {
 		return finding{check, skipped, "no target to trace", another}

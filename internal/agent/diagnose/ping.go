@@ -48,7 +48,7 @@ func (p Pinging) Run(ctx context.Context, w io.Writer, target Target) (err error
 	if err != nil && ctx.Err() == nil {
 		return err
 	}
-	sign(&ping.Origin, p.Host, target.Addr)
+	fillOrigin(ctx, &ping.Origin, p.Host, target.Addr)
 	if err := p.write(w, ping); err != nil {
 		return err
 	}

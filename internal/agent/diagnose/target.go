@@ -9,6 +9,7 @@ import (
 	"net/netip"
 
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -39,14 +40,11 @@ func (t Target) String() string {
 	return fmt.Sprintf("%s (%s)", cli.TerminalText(t.Name), t.Addr)
 }
 
-// sign completes a measurement's origin. Connecting a UDP socket sends nothing,
-// but shows which address the probes left from.
-func sign(origin *measure.Origin, host measure.Origin, target netip.Addr) {
+// fillOrigin says in origin that host measured, and from which address.
+func fillOrigin(ctx context.Context, origin *measure.Origin, host measure.Origin, target netip.Addr) {
 	origin.Source, origin.Network = host.Source, host.Network
-	if conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(target, 9))); err == nil {
-		origin.SourceAddr = measure.Canonical(conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr())
-		_ = conn.Close() // nothing was written
-	}
+	// An interrupted command still prints its result. Without a route there is no address.
+	origin.SourceAddr, _, _ = route.To(context.WithoutCancel(ctx), target.String(), "9")
 }
 
 // millis returns an RTT for a cell, which is empty if it is unknown.

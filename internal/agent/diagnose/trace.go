@@ -42,7 +42,7 @@ func (t Tracing) Run(ctx context.Context, w io.Writer, targets []Target) error {
 			traces[i], errs[i] = t.Prober.Trace(ctx, target.Addr)
 			traces[i].TargetName = target.Name
 			if errs[i] == nil {
-				sign(&traces[i].Origin, t.Host, target.Addr)
+				fillOrigin(ctx, &traces[i].Origin, t.Host, target.Addr)
 			}
 			traces[i].Source = t.Host.Source
 			return nil

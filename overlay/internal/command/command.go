@@ -1,7 +1,12 @@
 // Package command has the commands and flags of overlay-node.
 package command
 
-import "github.com/spf13/cobra"
+import (
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+)
 
 // New returns the root command.
 func New() *cobra.Command {
@@ -12,3 +17,13 @@ func New() *cobra.Command {
 	root.AddCommand(newRunCommand(), newSimulateCommand(), newCostCommand())
 	return root
 }
+
+// between returns an error unless each value of a flag is within bounds. NaN is not.
+func between[T int | float64](flag string, lowest, highest T, values ...T) error {
+	if slices.ContainsFunc(values, func(v T) bool { return !(v >= lowest && v <= highest) }) {
+		return fmt.Errorf("%s is not between %v and %v", flag, lowest, highest)
+	}
+	return nil
+}
+
+func checkLocalities(localities ...float64) error { return between("--locality", 0, 1, localities...) }

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -73,10 +74,6 @@ and clusters have their mean size. --id-bits and --cluster-bits override either.
 func checkCostFlags(w cost.Workload, idBits, clusterBits int) error {
 	const maxBits, huge = 256, 1e9
 	switch {
-	case idBits < 1 || idBits > maxBits:
-		return fmt.Errorf("--id-bits is not between 1 and %d", maxBits)
-	case clusterBits < 0 || clusterBits >= maxBits:
-		return fmt.Errorf("--cluster-bits is not between 0 and %d", maxBits-1)
 	case !(w.QueryRate >= 0 && w.QueryRate <= huge):
 		return errors.New("--query-rate is not between 0 and 1e9")
 	case !(w.MessageBytes >= 1 && w.MessageBytes <= huge):
@@ -88,16 +85,7 @@ func checkCostFlags(w cost.Workload, idBits, clusterBits int) error {
 	case w.Stabilise <= 0:
 		return errors.New("--stabilise is not above zero")
 	}
-	return checkLocalities(w.Locality)
-}
-
-func checkLocalities(localities ...float64) error {
-	for _, locality := range localities {
-		if !(locality >= 0 && locality <= 1) {
-			return errors.New("--locality is not between 0 and 1")
-		}
-	}
-	return nil
+	return cmp.Or(between("--id-bits", 1, maxBits, idBits), between("--cluster-bits", 0, maxBits-1, clusterBits), checkLocalities(w.Locality))
 }
 
 // countFleet returns the number of a server's leaf clusters, and of the hosts in them.

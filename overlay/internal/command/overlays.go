@@ -7,7 +7,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/can"
 	"github.com/tracecluster/tracecluster/overlay/chord"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/web"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 	"github.com/tracecluster/tracecluster/overlay/kademlia"
 	"github.com/tracecluster/tracecluster/overlay/pastry"
 	"github.com/tracecluster/tracecluster/overlay/pgrid"
@@ -19,25 +19,26 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )
 
-// designs lists what --overlay can name.
-func designs() []overlay.Design {
-	return []overlay.Design{
-		whirl.Design(),
-		saxonsdht.Design(saxons.DefaultSettings()),
-		chord.Design(), chord.PNS(), chord.CPNS(),
-		rchord.Design(), rchord.Cyclone(),
-		symphony.Design(), symphony.Cyclone(),
-		kademlia.Design(), kademlia.Cyclone(),
-		pgrid.Design(), pgrid.Cyclone(),
-		pastry.Design(), pastry.Cyclone(),
-		tapestry.Design(), tapestry.Cyclone(),
-		can.Design(can.Settings{}), can.Design(can.Settings{WeighRTT: true}),
+// cyclonePairs has the flat and the clustered design of each DHT.
+func cyclonePairs() [][2]overlay.Design {
+	return [][2]overlay.Design{
+		{chord.Design(), whirl.Design()},
+		{rchord.Design(), rchord.Cyclone()},
+		{symphony.Design(), symphony.Cyclone()},
+		{kademlia.Design(), kademlia.Cyclone()},
+		{pgrid.Design(), pgrid.Cyclone()},
+		{pastry.Design(), pastry.Cyclone()},
+		{tapestry.Design(), tapestry.Cyclone()},
 	}
 }
 
-// newApps returns what a node runs beside the store.
-func newApps() []web.App {
-	return []web.App{web.Multicast(), web.Location()}
+// designs lists what --overlay can name.
+func designs() []overlay.Design {
+	all := []overlay.Design{whirl.Design(), saxonsdht.Design(saxons.DefaultSettings()), chord.Design(), chord.PNS(), chord.CPNS()}
+	for _, pair := range cyclonePairs()[1:] {
+		all = append(all, pair[:]...)
+	}
+	return append(all, can.Design(can.Settings{}), can.Design(can.Settings{WeighRTT: true}))
 }
 
 func designNames() string {
@@ -68,4 +69,15 @@ func findDesigns(names []string) (found []overlay.Design, err error) {
 		}
 	}
 	return found, nil
+}
+
+// findCAN returns the CAN of a name that gives its dimensions, as can-2d and
+// can-6d-rtt do.
+func findCAN(name string) (overlay.Design, bool) {
+	for dimensions := 1; dimensions <= zone.MaxBits; dimensions++ {
+		if rest, ok := strings.CutPrefix(name, fmt.Sprintf("can-%dd", dimensions)); ok && (rest == "" || rest == "-rtt") {
+			return can.Design(can.Settings{Dimensions: dimensions, WeighRTT: rest != ""}), true
+		}
+	}
+	return overlay.Design{}, false
 }

@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,9 +16,11 @@ import (
 	"github.com/tracecluster/tracecluster/client"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/remote"
+	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/web"
+	"github.com/tracecluster/tracecluster/overlay/saxons"
 )
 
 // leaveTimeout bounds the hand-over of a node that is told to stop.
@@ -30,7 +31,7 @@ type runFlags struct {
 	host, overlay           string
 	listen, advertise, http string
 	timing                  overlay.Timing
-	saxons                  *saxonsFlags
+	saxons                  *saxons.Settings
 }
 
 func newRunCommand() *cobra.Command {
@@ -66,7 +67,7 @@ func (f runFlags) run(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	defer applicant.Listener.Close() //nolint:errcheck // a node that joined has closed it already
-	apps := newApps()
+	apps := []web.App{web.Multicast(), web.Location()}
 	for _, app := range apps {
 		applicant.Services = append(applicant.Services, app)
 	}
@@ -103,7 +104,7 @@ func (f runFlags) run(ctx context.Context, log *slog.Logger) error {
 
 func (f runFlags) applicant(ctx context.Context, log *slog.Logger) (a live.Applicant, err error) {
 	a = live.Applicant{Host: f.host, Timing: f.timing, Log: log}
-	if a.Design, err = f.saxons.findDesign(f.overlay); err != nil {
+	if a.Design, err = findDesignWith(*f.saxons, f.overlay); err != nil {
 		return a, err
 	}
 	if a.Server, err = f.server.Client(); err != nil {
@@ -141,14 +142,9 @@ func (f runFlags) advertised(ctx context.Context, listener net.Listener) (netip.
 	if !addr.Addr().IsUnspecified() {
 		return addr, nil
 	}
-	server, err := url.Parse(f.server.URL)
-	if err != nil {
-		return addr, err
-	}
-	// To connect a UDP socket picks a route, and sends nothing.
-	conn, err := new(net.Dialer).DialContext(ctx, "udp", net.JoinHostPort(server.Hostname(), "9"))
+	local, _, err := route.ToServer(ctx, f.server.URL)
 	if err != nil {
 		return addr, fmt.Errorf("cannot tell this host's address; give --advertise IP:PORT: %w", err)
 	}
-	return netip.AddrPortFrom(conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap(), addr.Port()), conn.Close()
+	return netip.AddrPortFrom(local, addr.Port()), nil
 }

@@ -21,31 +21,28 @@ func addMeshFlags(cmd *cobra.Command, prefix string, s *saxons.Settings) {
 	flags.IntVar(&s.Tuning, prefix+"tuning", s.Tuning, "the `periods` in which a new node looks for shorter links at full pace")
 }
 
-// saxonsFlags are the flags of run that only --overlay saxons heeds.
-type saxonsFlags struct{ settings saxons.Settings }
-
-func addSaxonsFlags(cmd *cobra.Command) *saxonsFlags {
-	f := &saxonsFlags{saxons.DefaultSettings()}
-	s, flags := &f.settings, cmd.Flags()
+// addSaxonsFlags adds the flags of run that only --overlay saxons heeds.
+func addSaxonsFlags(cmd *cobra.Command) *saxons.Settings {
+	s, flags := new(saxons.DefaultSettings()), cmd.Flags()
 	addMeshFlags(cmd, "saxons-", s)
 	flags.StringVar((*string)(&s.Near), "saxons-near", string(s.Near), "the `method` of finding near hosts: cluster, landmarks or probe")
 	flags.StringSliceVar(&s.Landmarks, "saxons-landmarks", nil, "the `IP:PORT` of each landmark node, in the same order at every node")
 	flags.BoolVar(&s.Freeze, "saxons-freeze", false, "look for no shorter links after tuning, so that fewer keys move")
-	return f
+	return s
 }
 
-// findDesign is the package's findDesign, with these settings for Saxons.
-func (f *saxonsFlags) findDesign(name string) (overlay.Design, error) {
-	design := saxonsdht.Design(f.settings)
+// findDesignWith is findDesign, with these settings for Saxons.
+func findDesignWith(settings saxons.Settings, name string) (overlay.Design, error) {
+	design := saxonsdht.Design(settings)
 	if name != design.Name {
 		return findDesign(name)
 	}
-	for _, landmark := range f.settings.Landmarks {
+	for _, landmark := range settings.Landmarks {
 		if _, err := netip.ParseAddrPort(landmark); err != nil {
 			return design, fmt.Errorf("--saxons-landmarks: %q is not an IP address and a port", landmark)
 		}
 	}
-	if err := f.settings.Validate(); err != nil {
+	if err := settings.Validate(); err != nil {
 		return design, fmt.Errorf("the --saxons flags: %w", err)
 	}
 	return design, nil

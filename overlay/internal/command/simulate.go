@@ -1,8 +1,9 @@
 package command
 
 import (
+	"cmp"
 	"context"
-	"fmt"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -21,22 +22,20 @@ and look keys up by messages alone. The same flags give the same figures.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(
-		newWhirlCommand(),
-		newMulticastCommand(),
-		newLocationCommand(),
-		newCycloneCommand(),
-		newCostCheckCommand(),
-	)
-	cmd.AddCommand(newSaxonsCommands()...)
+	cmd.AddCommand(newWhirlCommand(), newCycloneCommand(), newCostCheckCommand(), newMulticastCommand(), newLocationCommand())
+	cmd.AddCommand(newSaxonsLinksCommand(), newSaxonsDHTCommand(), newSaxonsChurnCommand(), newSaxonsMovesCommand())
 	return cmd
 }
 
+// These only catch a slip of the hand, which would run for days.
 const maxNodes, maxLookups = 100_000, 1_000_000
+
+// An experimentFunc checks the flags of its own command, and runs.
+type experimentFunc func(context.Context, experiment.Setting) (render.Table, error)
 
 // asExperiment gives cmd the flags of every experiment, and has it print the
 // table that run returns. Nodes is the default size.
-func asExperiment(cmd *cobra.Command, nodes int, run func(context.Context, experiment.Setting) (render.Table, error)) *cobra.Command {
+func asExperiment(cmd *cobra.Command, nodes int, run experimentFunc) *cobra.Command {
 	var setting experiment.Setting
 	flags := cmd.Flags()
 	flags.IntVar(&setting.Nodes, "nodes", nodes, "the size of the overlay")
@@ -47,12 +46,10 @@ func asExperiment(cmd *cobra.Command, nodes int, run func(context.Context, exper
 
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		switch {
-		case setting.Nodes < 2 || setting.Nodes > maxNodes:
-			return fmt.Errorf("--nodes is not between 2 and %d", maxNodes)
-		case setting.Lookups < 1 || setting.Lookups > maxLookups:
-			return fmt.Errorf("--lookups is not between 1 and %d", maxLookups)
-		case *topology != "":
+		if err := cmp.Or(between("--nodes", 2, maxNodes, setting.Nodes), between("--lookups", 1, maxLookups, setting.Lookups)); err != nil {
+			return err
+		}
+		if *topology != "" {
 			if setting.Topology, err = netsim.ReadTopology(cmd.Context(), *topology, cmd.InOrStdin()); err != nil {
 				return err
 			}
@@ -65,4 +62,11 @@ func asExperiment(cmd *cobra.Command, nodes int, run func(context.Context, exper
 		return table.Write(cmd.OutOrStdout(), format.Format())
 	}
 	return cmd
+}
+
+func checkClusters(clusters int, setting experiment.Setting) error {
+	if clusters < 2 || clusters > setting.Nodes/2 {
+		return errors.New("--clusters is not between 2 and half of --nodes")
+	}
+	return nil
 }

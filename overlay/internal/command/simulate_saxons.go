@@ -13,10 +13,6 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 )
 
-func newSaxonsCommands() []*cobra.Command {
-	return []*cobra.Command{newSaxonsLinksCommand(), newSaxonsDHTCommand(), newSaxonsChurnCommand(), newSaxonsMovesCommand()}
-}
-
 func newSaxonsLinksCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "saxons",
@@ -38,8 +34,8 @@ func newSaxonsDHTCommand() *cobra.Command {
 	addChordFlag(cmd, &x)
 	keys := cmd.Flags().Int("keys-per-node", 100, "the keys for each node, on average, when their balance is measured")
 	return asSaxonsExperiment(cmd, &x, 12_800, func(ctx context.Context, s experiment.Setting) (render.Table, error) {
-		if *keys < 1 || *keys > 1000 {
-			return render.Table{}, errors.New("--keys-per-node is not between 1 and 1000")
+		if err := between("--keys-per-node", 1, 1000, *keys); err != nil {
+			return render.Table{}, err
 		}
 		return x.Lookups(ctx, s, *keys)
 	})
@@ -86,7 +82,7 @@ func addChordFlag(cmd *cobra.Command, x *experiment.Saxons) {
 }
 
 // asSaxonsExperiment is asExperiment with flags that fill in x.
-func asSaxonsExperiment(cmd *cobra.Command, x *experiment.Saxons, nodes int, run func(context.Context, experiment.Setting) (render.Table, error)) *cobra.Command {
+func asSaxonsExperiment(cmd *cobra.Command, x *experiment.Saxons, nodes int, run experimentFunc) *cobra.Command {
 	x.Settings = saxons.DefaultSettings()
 	addMeshFlags(cmd, "", &x.Settings)
 	flags := cmd.Flags()

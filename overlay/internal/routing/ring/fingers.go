@@ -95,6 +95,23 @@ func (r *Ring) First(span Span, done func(overlay.Peer)) {
 	})
 }
 
+// AnyWithin finds the first node after a point of a span, going round to the
+// span's start if there is none up to its end.
+func (r *Ring) AnyWithin(span Span, draw overlay.ID, link func(overlay.Peer)) {
+	if span.First > span.Last {
+		link(overlay.Peer{})
+		return
+	}
+	aim := span.First + draw%(span.Last-span.First+1)
+	r.First(Span{First: aim, Last: span.Last}, func(peer overlay.Peer) {
+		if peer.IsZero() {
+			r.First(span, link)
+		} else {
+			link(peer)
+		}
+	})
+}
+
 // survey asks a node for its neighbours on a ring.
 const survey overlay.Call[overlay.Cluster, neighbours] = "ring.survey"
 

@@ -10,16 +10,15 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
 // Rings is a node's place on each of its rings. It is an [overlay.Protocol].
 type Rings struct {
-	node  *overlay.Node
-	rule  Rule
-	rings []*Ring // from the root down
-	// lost holds the last neighbours that fell silent: if they are beyond a
-	// partition, they are the way back.
-	lost      []overlay.Peer
+	node      *overlay.Node
+	rule      Rule
+	rings     []*Ring // from the root down
+	lost      peers.Lost
 	directory directory
 	watcher   Watcher
 }
@@ -105,9 +104,9 @@ func (rs *Rings) Heirs(in overlay.Cluster, _ overlay.ID) []overlay.Peer {
 // clockwise order.
 func (rs *Rings) Links() []overlay.Link {
 	root := rs.rings[0]
-	peers := slices.Compact(slices.SortedFunc(root.links, root.clockwise))
-	links := make([]overlay.Link, len(peers))
-	for i, peer := range peers {
+	linked := slices.Compact(slices.SortedFunc(root.links, root.clockwise))
+	links := make([]overlay.Link, len(linked))
+	for i, peer := range linked {
 		links[i].Peer = peer
 	}
 	return links
@@ -121,10 +120,7 @@ func (rs *Rings) Arc() (after, last overlay.ID) {
 
 // Forget implements [overlay.Protocol].
 func (rs *Rings) Forget(peer overlay.Peer) {
-	const remembered = 8
-	if addr := (overlay.Peer{Addr: peer.Addr}); !slices.Contains(rs.lost, addr) {
-		rs.lost = append(rs.lost[max(0, len(rs.lost)+1-remembered):], addr)
-	}
+	rs.lost.Add(peer)
 	rs.drop(peer)
 }
 

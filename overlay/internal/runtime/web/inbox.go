@@ -96,7 +96,7 @@ func (b *inbox) read(topic string, after uint64) (page, <-chan struct{}) {
 // poll answers with the messages for the name in the path. If there are none, it
 // waits for as long as the request allows.
 func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error {
-	topic, err := pathName(r)
+	topic, err := inPath(r, "name")
 	if err != nil {
 		return err
 	}
@@ -123,11 +123,11 @@ func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error
 	}
 }
 
-// pathName returns the namespace or object that a request names.
-func pathName(r *http.Request) (string, error) {
-	name := r.PathValue("name")
+// inPath returns the "key", or the "name" of a namespace or object, in a request's path.
+func inPath(r *http.Request, wildcard string) (string, error) {
+	name := r.PathValue(wildcard)
 	if name == "" || len(name) > store.MaxName {
-		return "", Problem(http.StatusBadRequest, "a name has from 1 to %d bytes, not %d", store.MaxName, len(name))
+		return "", Problem(http.StatusBadRequest, "a %s has from 1 to %d bytes, not %d", wildcard, store.MaxName, len(name))
 	}
 	return name, nil
 }

@@ -14,9 +14,9 @@ import (
 // awaitKey is [Await] for work on the key that a request names.
 func awaitKey[T any](h *live.Host, r *http.Request, start func(*member.Member, store.Key, func(T, error))) (T, error) {
 	var none T
-	name := r.PathValue("key")
-	if name == "" || len(name) > store.MaxName {
-		return none, Problem(http.StatusBadRequest, "a key has from 1 to %d bytes, not %d", store.MaxName, len(name))
+	name, err := inPath(r, "key")
+	if err != nil {
+		return none, err
 	}
 	return Await(h, r, func(m *member.Member, done func(T, error)) {
 		cluster, err := Cluster(m.Node(), r)

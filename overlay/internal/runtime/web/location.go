@@ -34,7 +34,7 @@ func (app *locationApp) Routes() map[string]Handler {
 }
 
 func (app *locationApp) publish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	object, err := pathName(r)
+	object, err := inPath(r, "name")
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (app *locationApp) publish(h *live.Host, w http.ResponseWriter, r *http.Req
 }
 
 func (app *locationApp) unpublish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	object, err := pathName(r)
+	object, err := inPath(r, "name")
 	if err == nil {
 		h.Do(func(*member.Member) { app.Unpublish(object) })
 		w.WriteHeader(http.StatusNoContent)
@@ -77,7 +77,7 @@ func (app *locationApp) send(h *live.Host, w http.ResponseWriter, r *http.Reques
 }
 
 func answerWithCopies(h *live.Host, w http.ResponseWriter, r *http.Request, search func(object string, copies int, done func([]overlay.Peer, error))) error {
-	object, badName := pathName(r)
+	object, badName := inPath(r, "name")
 	copies, badCopies := number(r, "copies", 1, 1, location.MaxCopies)
 	if err := cmp.Or(badName, badCopies); err != nil {
 		return err

@@ -34,7 +34,7 @@ func (app *multicastApp) Routes() map[string]Handler {
 }
 
 func (app *multicastApp) send(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	namespace, badName := pathName(r)
+	namespace, badName := inPath(r, "name")
 	bits, badBits := number(r, "bits", defaultBits, 0, multicast.MaxBits)
 	degree, badDegree := number(r, "degree", 0, 2, 8)
 	body, badBody := ReadBody(w, r, maxMessage)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
 // MaxPublished is how many objects one node may publish.
@@ -108,13 +109,7 @@ func (s *Service) Unpublish(object string) {
 func (s *Service) Pointers() int { return s.pointers.count }
 
 // clusters returns the node's clusters, from the root down.
-func (s *Service) clusters() []overlay.Cluster {
-	clusters := make([]overlay.Cluster, len(s.node.Tiers()))
-	for i, tier := range s.node.Tiers() {
-		clusters[i] = tier.Cluster
-	}
-	return clusters
-}
+func (s *Service) clusters() []overlay.Cluster { return peers.Clusters(s.node.Tiers()) }
 
 // tables returns the clusters in which the node can look keys up, from the root down.
 func (s *Service) tables() []overlay.Cluster {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
 const (
@@ -127,12 +128,7 @@ func (s *Service) doubt() time.Duration { return s.renewal() + 2*s.node.Timing()
 // onList prefers the copies that share the most clusters with the sender, and
 // among those the ones last heard of.
 func (s *Service) onList(_ overlay.Peer, e enquiry) shortlist {
-	shared := func(p pointer) (tiers int) {
-		for tiers < min(len(p.clusters), len(e.Clusters)) && p.clusters[tiers] == e.Clusters[tiers] {
-			tiers++
-		}
-		return tiers
-	}
+	shared := func(p pointer) int { return peers.SharedTiers(p.clusters, e.Clusters) }
 	ranked := slices.SortedStableFunc(slices.Values(s.pointers.lists[e.Listing]), func(a, b pointer) int {
 		return cmp.Or(cmp.Compare(shared(b), shared(a)), b.expires.Compare(a.expires))
 	})

@@ -85,8 +85,8 @@ func (c Cost) count(ctx context.Context, design overlay.Design, cluster func(hos
 	for host := range tiers {
 		tiers[host] = twoTiers(cluster(host))
 	}
-	s := sim.New(sim.Config{Design: design, Hosts: nodes, Tiers: tiers, RTT: func(int, int) float64 { return 1 }})
-	if err := grow(ctx, s, 2*c.Space.IDBits); err != nil {
+	s, err := Setting{Nodes: nodes}.grow(ctx, sim.Config{Design: design, Tiers: tiers, RTT: func(int, int) float64 { return 1 }}, 2*c.Space.IDBits)
+	if err != nil {
 		return nil, err
 	}
 	made := make([]hopsMade, nodes)

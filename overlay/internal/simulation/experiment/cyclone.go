@@ -14,7 +14,7 @@ import (
 )
 
 // Cyclone is the experiment of §3.6.1 of the TR-Clustering thesis, for any DHT:
-// degree and hops, flat against clustered. Clusters are drawn by lot, with sizes
+// degree and hops, flat against clustered. Clusters are drawn at random, with sizes
 // by Zipf's law, and all hosts are equally far apart.
 type Cyclone struct {
 	// Pairs has the flat and the clustered design of each DHT.
@@ -39,9 +39,7 @@ func (c Cyclone) Run(ctx context.Context, s Setting) (render.Table, error) {
 		var degrees [2]float64
 		var measured [2][]costs
 		for i, design := range designs {
-			s.Report("building %s on %d nodes", design.Name, s.Nodes)
-			simulation := sim.New(sim.Config{Design: design, Hosts: s.Nodes, Tiers: tiers, Seed: s.Seed, RTT: func(int, int) float64 { return 10 }})
-			err := grow(ctx, simulation, 3*bits.Len(uint(s.Nodes)))
+			simulation, err := s.grow(ctx, sim.Config{Design: design, Tiers: tiers, RTT: func(int, int) float64 { return 10 }}, 3*bits.Len(uint(s.Nodes)))
 			if err == nil {
 				measured[i], err = measureEach(simulation, workloads)
 			}
@@ -54,7 +52,7 @@ func (c Cyclone) Run(ctx context.Context, s Setting) (render.Table, error) {
 			flat, clustered := measured[0][i].hops, measured[1][i].hops
 			table.Rows = append(table.Rows, render.Row{
 				Labels: []string{designs[0].Name}, X: locality,
-				Figures: []float64{degrees[0], degrees[1], flat, clustered, 100 * (1 - clustered/flat)},
+				Figures: []float64{degrees[0], degrees[1], flat, clustered, saved(clustered, flat)},
 			})
 		}
 	}
@@ -79,15 +77,4 @@ func zipfTiers(s Setting, clusters int) [][]overlay.Tier {
 // twoTiers returns the root and one of its children.
 func twoTiers(index int) []overlay.Tier {
 	return []overlay.Tier{{Cluster: overlay.Root}, {Cluster: overlay.Cluster(overlay.Hash(fmt.Sprint(index))), Index: index}}
-}
-
-// grow starts every host, and gives the nodes some periods to go through their links.
-func grow(ctx context.Context, s *sim.Sim, periods int) error {
-	if err := s.Grow(ctx); err != nil {
-		return err
-	}
-	for ; periods > 0 && ctx.Err() == nil; periods-- {
-		s.Run(s.Timing().Period)
-	}
-	return ctx.Err()
 }

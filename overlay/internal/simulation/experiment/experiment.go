@@ -24,7 +24,7 @@ type Setting struct {
 	// Lookups is the size of the sample behind each row.
 	Lookups int
 	Seed    uint64
-	// Progress, if set, gets a line for each step.
+	// Progress, if set, gets a line for each stage.
 	Progress io.Writer
 }
 
@@ -96,9 +96,18 @@ func (g Grouping) Leaves() [][]overlay.Tier {
 // Build grows an overlay on every host of a network, and lets it run until each
 // node has had time to go through its links once more.
 func (s Setting) Build(ctx context.Context, design overlay.Design, network *netsim.Network, tiers [][]overlay.Tier) (*sim.Sim, error) {
-	s.Report("building %s on %d nodes", design.Name, len(network.Hosts()))
-	simulation := sim.New(sim.Config{Design: design, Hosts: len(network.Hosts()), RTT: network.RTT, Tiers: tiers, Seed: s.Seed})
-	return simulation, grow(ctx, simulation, 2*bits.Len(uint(len(network.Hosts()))))
+	return s.grow(ctx, sim.Config{Design: design, RTT: network.RTT, Tiers: tiers}, 2*bits.Len(uint(s.Nodes)))
+}
+
+// grow starts every host, and gives the nodes some periods to go through their links.
+func (s Setting) grow(ctx context.Context, config sim.Config, periods int) (*sim.Sim, error) {
+	s.Report("building %s on %d nodes", config.Design.Name, s.Nodes)
+	config.Hosts, config.Seed = s.Nodes, s.Seed
+	simulation := sim.New(config)
+	if err := simulation.Grow(ctx); err != nil {
+		return nil, err
+	}
+	return simulation, simulation.RunPeriods(ctx, periods)
 }
 
 // MeanDegree returns the number of links that a node has, on average.

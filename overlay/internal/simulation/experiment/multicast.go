@@ -103,7 +103,7 @@ type audience struct {
 
 func newAudience(ctx context.Context, s Setting, design overlay.Design) (*audience, error) {
 	config := sim.Config{
-		Design: design, Hosts: s.Nodes, Seed: s.Seed, RTT: func(int, int) float64 { return starRTT },
+		Design: design, RTT: func(int, int) float64 { return starRTT },
 		// Nothing fails, so maintenance can be slow enough to cost little.
 		Timing: overlay.Timing{Period: 10 * time.Minute, Timeout: 5 * time.Second, Lookup: time.Minute},
 	}
@@ -114,16 +114,11 @@ func newAudience(ctx context.Context, s Setting, design overlay.Design) (*audien
 		}
 		config.RTT = network.RTT
 	}
-	s.Report("building %s on %d nodes", design.Name, s.Nodes)
-	a := &audience{Sim: sim.New(config)}
-	if err := a.Grow(ctx); err != nil {
+	simulation, err := s.grow(ctx, config, bits.Len(uint(s.Nodes))+2)
+	if err != nil {
 		return nil, err
 	}
-	for range bits.Len(uint(s.Nodes)) + 2 {
-		if a.Run(config.Timing.Period); ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-	}
+	a := &audience{Sim: simulation}
 	for host := range s.Nodes {
 		service := multicast.New(func(origin overlay.Peer, _ multicast.Message) {
 			a.deliveries++

@@ -128,7 +128,7 @@ func (x *Saxons) tuned(ctx context.Context, s Setting, network *netsim.Network, 
 	if err != nil {
 		return nil, err
 	}
-	return f, runPeriods(ctx, f.Sim, x.Settings.Tuning+lastProbes)
+	return f, f.RunPeriods(ctx, x.Settings.Tuning+lastProbes)
 }
 
 // hashed returns a tuned mesh with a settled hierarchy on it.
@@ -156,7 +156,7 @@ func (f *saxonsFleet) settle(ctx context.Context) error {
 		if period == patience {
 			return errUnsettled
 		}
-		if err := runPeriods(ctx, f.Sim, 1); err != nil {
+		if err := f.RunPeriods(ctx, 1); err != nil {
 			return err
 		}
 		if levels := f.levels(); !slices.Equal(levels, last) {
@@ -166,20 +166,15 @@ func (f *saxonsFleet) settle(ctx context.Context) error {
 	return nil
 }
 
-// levels returns the level of each host's node.
-func (f *saxonsFleet) levels() []int {
-	levels := make([]int, len(f.Live()))
-	for host := range levels {
-		levels[host] = f.node(host).Level()
+// levels returns the level of each host's node. Chord, which is a nil fleet, has none.
+func (f *saxonsFleet) levels() (levels []int) {
+	if f == nil {
+		return nil
+	}
+	for host := range f.Live() {
+		levels = append(levels, f.node(host).Level())
 	}
 	return levels
-}
-
-func runPeriods(ctx context.Context, s *sim.Sim, periods int) error {
-	for i := 0; i < periods && ctx.Err() == nil; i++ {
-		s.Run(s.Timing().Period)
-	}
-	return ctx.Err()
 }
 
 // ratio is NaN, an empty cell, if there is nothing to divide by.

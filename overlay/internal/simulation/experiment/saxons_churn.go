@@ -105,7 +105,7 @@ func (x *Saxons) Moves(ctx context.Context, s Setting, replaced []int) (render.T
 		if err != nil {
 			return err
 		}
-		hosts, done, levels := rand.New(rand.NewPCG(s.Seed, 3)).Perm(s.Nodes), 0, c.levelsByHost(s)
+		hosts, done, levels := rand.New(rand.NewPCG(s.Seed, 3)).Perm(s.Nodes), 0, c.fleet.levels()
 		for i, n := range replaced {
 			s.Report("replacing %d nodes", n)
 			if err := c.replace(ctx, hosts[done:n], x.Settings.Tuning); err != nil {
@@ -121,7 +121,7 @@ func (x *Saxons) Moves(ctx context.Context, s Setting, replaced []int) (render.T
 				baseline[i] = moved
 			}
 			table.Rows = append(table.Rows, render.Row{Labels: []string{c.name}, X: float64(n), Figures: []float64{
-				moved, ratio(moved, baseline[i]), float64(differences(levels, c.levelsByHost(s))),
+				moved, ratio(moved, baseline[i]), float64(differences(levels, c.fleet.levels())),
 			}})
 		}
 		return nil
@@ -137,18 +137,10 @@ func (c contender) replace(ctx context.Context, hosts []int, tuning int) error {
 		c.Run(c.Timing().Period / 10)
 	}
 	const repair = 16 // periods
-	if err := runPeriods(ctx, c.Sim, max(tuning, repair)); err != nil || c.fleet == nil {
+	if err := c.RunPeriods(ctx, max(tuning, repair)); err != nil || c.fleet == nil {
 		return err
 	}
 	return c.fleet.settle(ctx)
-}
-
-func (c contender) levelsByHost(s Setting) []int {
-	levels := make([]int, s.Nodes)
-	if c.fleet != nil {
-		levels = c.fleet.levels()
-	}
-	return levels
 }
 
 func differences[T comparable](a, b []T) (n int) {

@@ -107,17 +107,13 @@ func (c contender) measureLookups(s Setting) (lookupCosts, error) {
 		lookups[i] = sim.Lookup{From: random.IntN(s.Nodes), Key: randomKey(random)}
 	}
 	cost := lookupCosts{load: make([]int, s.Nodes)}
-	add := func(mean *costs, path overlay.Path) {
-		mean.hops += float64(path.Hops()) / float64(s.Lookups)
-		mean.ms += milliseconds(c.Latency(path)) / float64(s.Lookups)
-	}
 	for i, path := range c.LookUp(lookups) {
 		key := lookups[i].Key
 		if path == nil || !c.Node(c.Host(path.Owner())).Owns(overlay.Root, key) {
 			return cost, fmt.Errorf("the look-up of %v took the path %v, which does not end at an owner", key, path)
 		}
-		add(&cost.reached, path)
-		add(&cost.found, c.untilFound(path, key))
+		cost.reached.add(c.Sim, path, s.Lookups)
+		cost.found.add(c.Sim, c.untilFound(path, key), s.Lookups)
 		for _, peer := range path[1:] {
 			cost.load[c.Host(peer)]++
 		}

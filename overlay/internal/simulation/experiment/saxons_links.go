@@ -39,7 +39,7 @@ func (x *Saxons) Links(ctx context.Context, s Setting) (render.Table, error) {
 			quarters = 1 // nothing will change
 		}
 		for i := range quarters {
-			if err := runPeriods(ctx, f.Sim, quarter); err != nil {
+			if err := f.RunPeriods(ctx, quarter); err != nil {
 				return table, err
 			}
 			m, err := measureStructure(f.Sim, s)

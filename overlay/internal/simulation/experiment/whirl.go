@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"time"
 
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli/render"
@@ -91,7 +90,7 @@ func compareWithFirst(sims []*sim.Sim, g Grouping, workloads []workload) (rows [
 			rows = append(rows, render.Row{
 				Labels: []string{string(g.Score.Algorithm), name, workloads[i].near}, X: workloads[i].locality,
 				Figures: []float64{
-					100 * (1 - c.ms/baseline[i].ms), 100 * (1 - c.hops/baseline[i].hops), c.ms,
+					saved(c.ms, baseline[i].ms), saved(c.hops, baseline[i].hops), c.ms,
 					c.hops, MeanDegree(s), g.Score.FCR, g.Score.IntraMS,
 				},
 			})
@@ -169,6 +168,12 @@ func nearest(network *netsim.Network, n int) [][]int {
 // costs are the means for a look-up, one way.
 type costs struct{ hops, ms float64 }
 
+// add takes in one of so many paths.
+func (c *costs) add(s *sim.Sim, path overlay.Path, paths int) {
+	c.hops += float64(path.Hops()) / float64(paths)
+	c.ms += milliseconds(s.Latency(path)) / float64(paths)
+}
+
 func measureEach(s *sim.Sim, workloads []workload) ([]costs, error) {
 	measured := make([]costs, len(workloads))
 	for w, load := range workloads {
@@ -180,8 +185,7 @@ func measureEach(s *sim.Sim, workloads []workload) ([]costs, error) {
 			if path == nil || path.Owner().ID != lookups[i].Key {
 				return nil, fmt.Errorf("the look-up of the node %v took the path %v, which does not end there", lookups[i].Key, path)
 			}
-			measured[w].hops += float64(path.Hops()) / float64(len(lookups))
-			measured[w].ms += float64(s.Latency(path)) / float64(time.Millisecond) / float64(len(lookups))
+			measured[w].add(s, path, len(lookups))
 		}
 	}
 	return measured, nil

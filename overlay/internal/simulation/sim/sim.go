@@ -6,6 +6,7 @@
 package sim
 
 import (
+	"context"
 	"math/rand/v2"
 	"strconv"
 	"time"
@@ -108,6 +109,14 @@ func (s *Sim) Run(d time.Duration) {
 	for !over {
 		s.step()
 	}
+}
+
+// RunPeriods lets some periods pass, unless ctx ends first.
+func (s *Sim) RunPeriods(ctx context.Context, periods int) error {
+	for ; periods > 0 && ctx.Err() == nil; periods-- {
+		s.Run(s.config.Timing.Period)
+	}
+	return ctx.Err()
 }
 
 // RunUntil lets time pass until done is true, which it asks ten times a period,

@@ -1,9 +1,11 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -35,12 +37,40 @@ its size in messages, and at least --messages.`,
 			return render.Table{}, errors.New("--smallest is less than 2")
 		case m.Bits > multicast.MaxBits:
 			return render.Table{}, fmt.Errorf("--bits is more than %d", multicast.MaxBits)
-		case m.Messages < 1 || m.Messages > maxLookups:
-			return render.Table{}, fmt.Errorf("--messages is not between 1 and %d", maxLookups)
 		}
-		if m.Designs, err = findDesigns(*overlays); err != nil {
+		m.Designs, err = findDesigns(*overlays)
+		if err := cmp.Or(between("--messages", 1, maxLookups, m.Messages), err); err != nil {
 			return render.Table{}, err
 		}
 		return m.Run(ctx, setting)
+	})
+}
+
+func newLocationCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "location",
+		Short: "Compare tiered and flat overlays at sending to the nearest copy of an object",
+		Long: `Location publishes objects at random hosts, and sends to them from others. Stretch
+is the time until a message arrives, search included, over the delay to the
+nearest copy. Choice is the delay to the copy that got it, over the same. Local
+callers are those with a copy in their own leaf cluster.`,
+		Example: "  overlay-node simulate location --overlay whirl,can-rtt --copies 8",
+	}
+	var l experiment.Location
+	flags := cmd.Flags()
+	overlays := flags.StringSlice("overlay", []string{"whirl", "chord"}, "the overlays to compare")
+	flags.StringVar((*string)(&l.Algorithm), "algorithm", "tr-refined", "the algorithm that makes the clusters")
+	flags.IntVar(&l.Clusters, "clusters", 32, "the number of leaf clusters")
+	flags.IntSliceVar(&l.Copies, "copies", []int{1, 4, 16, 64}, "the numbers of copies to measure at")
+
+	return asExperiment(cmd, 1024, func(ctx context.Context, setting experiment.Setting) (_ render.Table, err error) {
+		l.Designs, err = findDesigns(*overlays)
+		if err := cmp.Or(checkClusters(l.Clusters, setting), err); err != nil {
+			return render.Table{}, err
+		}
+		if slices.ContainsFunc(l.Copies, func(copies int) bool { return copies < 1 || copies >= setting.Nodes }) {
+			return render.Table{}, errors.New("--copies must be at least 1, and less than --nodes")
+		}
+		return l.Run(ctx, setting)
 	})
 }
