@@ -12,7 +12,7 @@ import (
 // Coordinate System" (2004).
 const (
 	errorGain = 0.25 // c_e: how fast a node's error estimate follows new samples
-	stepGain  = 0.25 // c_c: the share of the force that a node moves by
+	moveGain  = 0.25 // c_c: the share of the force that a node moves by
 )
 
 // Vivaldi is a system of springs: each sample pulls or pushes its two nodes
@@ -43,12 +43,12 @@ func NewVivaldi(nodes, dimensions int, height bool, seed uint64) *Vivaldi {
 func (v *Vivaldi) Point(node int) Point { return v.points[node] }
 
 // Relax feeds every sample to both its nodes, passes times over in random
-// order. The steps shrink over the last half, so that the nodes come to rest
+// order. The moves shrink over the last half, so that the nodes come to rest
 // instead of stopping wherever their last sample threw them.
 func (v *Vivaldi) Relax(samples []Sample, passes int) {
 	samples = slices.Clone(samples)
 	for pass := range passes {
-		gain := stepGain * min(1, 2*float64(passes-pass)/float64(passes))
+		gain := moveGain * min(1, 2*float64(passes-pass)/float64(passes))
 		v.random.Shuffle(len(samples), func(i, j int) { samples[i], samples[j] = samples[j], samples[i] })
 		for _, s := range samples {
 			if s.A != s.B {

@@ -39,14 +39,14 @@ func (p Path) Owner() Peer { return p[len(p)-1] }
 // Hops counts the messages that took the look-up there.
 func (p Path) Hops() int { return len(p) - 1 }
 
-// A leg is a query between two nodes. Each leg is acknowledged, so that the
+// A hopMessage is a query between two nodes. Each hop is acknowledged, so that the
 // sender can route round a dead neighbour; the last node answers the origin.
-type leg struct {
+type hopMessage struct {
 	Query  Query
 	Serial uint64 // of the origin's question
 }
 
-const hop Call[leg, struct{}] = "hop"
+const hop Call[hopMessage, struct{}] = "hop"
 
 // Owns reports whether the node takes itself for the owner of a key.
 func (n *Node) Owns(in Cluster, key ID) bool {
@@ -56,13 +56,13 @@ func (n *Node) Owns(in Cluster, key ID) bool {
 // Lookup routes a query hop by hop to the owner of a key in a cluster. Later,
 // done gets the path or [ErrNoRoute].
 func (n *Node) Lookup(in Cluster, key ID, done func(Path, error)) {
-	n.route(n.newLeg(in, key, done), maxDetours)
+	n.route(n.newHopMessage(in, key, done), maxDetours)
 }
 
 // LookupVia is Lookup with a given first hop, for a node that is not yet in
 // the overlay, or that doubts whether the other node is in the same one.
 func (n *Node) LookupVia(first Peer, in Cluster, key ID, done func(Path, error)) {
-	l := n.newLeg(in, key, done)
+	l := n.newHopMessage(in, key, done)
 	hop.Ask(n, first, l, func(_ struct{}, err error) {
 		if err != nil {
 			n.settle(l.Serial, nil)
@@ -70,7 +70,7 @@ func (n *Node) LookupVia(first Peer, in Cluster, key ID, done func(Path, error))
 	})
 }
 
-func (n *Node) newLeg(in Cluster, key ID, done func(Path, error)) leg {
+func (n *Node) newHopMessage(in Cluster, key ID, done func(Path, error)) hopMessage {
 	serial := n.await("", n.Timing().Lookup, func(e *Envelope) {
 		if path, ok := open[Path](e); ok && len(path) > 0 {
 			done(path, nil)
@@ -78,10 +78,10 @@ func (n *Node) newLeg(in Cluster, key ID, done func(Path, error)) leg {
 			done(nil, ErrNoRoute)
 		}
 	})
-	return leg{Query{In: in, Key: key, Path: Path{n.self}}, serial}
+	return hopMessage{Query{In: in, Key: key, Path: Path{n.self}}, serial}
 }
 
-func (n *Node) onHop(_ Peer, l leg) struct{} {
+func (n *Node) onHop(_ Peer, l hopMessage) struct{} {
 	if len(l.Query.Path) > 0 {
 		l.Query.Path = append(slices.Clip(l.Query.Path), n.self)
 		n.route(l, maxDetours)
@@ -89,7 +89,7 @@ func (n *Node) onHop(_ Peer, l leg) struct{} {
 	return struct{}{}
 }
 
-func (n *Node) route(l leg, detours int) {
+func (n *Node) route(l hopMessage, detours int) {
 	onward := l
 	origin, next := l.Query.Path[0], n.protocol.NextHop(&onward.Query)
 	switch {

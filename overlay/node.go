@@ -61,7 +61,7 @@ type Node struct {
 	handlers    map[string]func(*Envelope)
 	questions   []question // those still open, by serial
 	serial      uint64     // of the last question
-	alarm       time.Time  // when expire is next called; zero if it is not
+	timerAt     time.Time  // when expire is next called; zero if it is not
 	unsettledAt time.Time
 	stopped     bool
 }
@@ -141,7 +141,7 @@ func (n *Node) After(d time.Duration, f func()) {
 }
 
 // Every calls f at intervals of d. The first call comes at a random time
-// within d, so that nodes which start together do not stay in step.
+// within d, so that nodes which start together do not stay synchronised.
 func (n *Node) Every(d time.Duration, f func()) {
 	var tick func()
 	tick = func() {

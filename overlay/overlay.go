@@ -5,7 +5,7 @@
 // starts no goroutine: messages and timers come in through its [Node], and
 // messages go out through it. The node's [Env] decides whether that is a real
 // network or a simulated one. Nothing here is safe for concurrent use; the Env
-// runs one step of a node at a time.
+// hands a node one event at a time.
 package overlay
 
 import (

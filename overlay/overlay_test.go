@@ -25,8 +25,8 @@ func (l *line) NextHop(q *overlay.Query) overlay.Peer {
 	if q.Key == overlay.ID(host) {
 		return l.node.Self()
 	}
-	for step := 1; ; step++ {
-		if next := at((host + step) % hosts); !slices.Contains(l.forgotten, next) {
+	for ahead := 1; ; ahead++ {
+		if next := at((host + ahead) % hosts); !slices.Contains(l.forgotten, next) {
 			return next
 		}
 	}

@@ -36,10 +36,10 @@ func (n *Node) settle(serial uint64, answer *Envelope) {
 // wakeBy sees to it that expire runs by a deadline. Nearly every question is
 // answered in time, so they share a timer.
 func (n *Node) wakeBy(deadline time.Time) {
-	if n.alarm.IsZero() || deadline.Before(n.alarm) {
-		n.alarm = deadline
+	if n.timerAt.IsZero() || deadline.Before(n.timerAt) {
+		n.timerAt = deadline
 		n.After(deadline.Sub(n.Now()), func() {
-			if n.alarm.Equal(deadline) {
+			if n.timerAt.Equal(deadline) {
 				n.expire()
 			}
 		})
@@ -48,7 +48,7 @@ func (n *Node) wakeBy(deadline time.Time) {
 
 func (n *Node) expire() {
 	now := n.Now()
-	n.alarm = time.Time{}
+	n.timerAt = time.Time{}
 	n.abandon(func(q question) bool { return !q.deadline.After(now) })
 	if len(n.questions) > 0 {
 		n.wakeBy(slices.MinFunc(n.questions, func(a, b question) int { return a.deadline.Compare(b.deadline) }).deadline)
@@ -61,10 +61,10 @@ func (n *Node) Unreachable(addr string) {
 	n.abandon(func(q question) bool { return q.addr == addr })
 }
 
-func (n *Node) abandon(hopeless func(question) bool) {
+func (n *Node) abandon(matches func(question) bool) {
 	var serials []uint64
 	for _, q := range n.questions {
-		if hopeless(q) {
+		if matches(q) {
 			serials = append(serials, q.serial)
 		}
 	}

@@ -22,7 +22,7 @@ import (
 // only the time is set.
 func (t *Tracer) Aliases(ctx context.Context, may func(netip.Addr) bool) ([]measure.Alias, error) {
 	t.mu.Lock()
-	paths := slices.Clone(t.engine.atlas.paths)
+	paths := slices.Clone(t.engine.cache.paths)
 	t.mu.Unlock()
 
 	var found []measure.Alias
@@ -51,18 +51,18 @@ func (t *Tracer) resolve(ctx context.Context, family wire.Family, routers []neti
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, icmp.Close()) }()
-	r := resolver{paths: paths, echo: t.asker(ctx, icmp), readsIPID: family == wire.IPv4 && icmp.Kind() == wire.Raw}
+	r := resolver{paths: paths, echo: t.probeFunc(ctx, icmp), readsIPID: family == wire.IPv4 && icmp.Kind() == wire.Raw}
 	if udp, lacking := wire.Open(family, wire.UDP); lacking == nil {
 		defer func() { err = errors.Join(err, udp.Close()) }()
-		r.knock = t.asker(ctx, udp)
+		r.closedPort = t.probeFunc(ctx, udp)
 	}
 	return r.resolve(routers), nil
 }
 
-// An asker sends one probe, and returns the answer or else the zero event.
-type asker func(target netip.Addr) wire.Event
+// A probeFunc sends one probe, and returns the answer or else the zero event.
+type probeFunc func(target netip.Addr) wire.Event
 
-func (t *Tracer) asker(ctx context.Context, socket *wire.Socket) asker {
+func (t *Tracer) probeFunc(ctx context.Context, socket *wire.Socket) probeFunc {
 	request := wire.Request{TTL: 64, Seq: uint16(rand.Uint32())}
 	return func(target netip.Addr) wire.Event {
 		request.Target = target
@@ -87,21 +87,21 @@ func (t *Tracer) asker(ctx context.Context, socket *wire.Socket) asker {
 // close together in time. It leaves out a private address that lies beyond a
 // public one, since a probe to it would reach some other machine.
 func routersOn(paths []*path) []netip.Addr {
-	var sightings []sighting
+	var observations []hopObservation
 	for _, p := range paths {
-		abroad := false
+		pastPublic := false
 		for i := range p.hops {
 			router := p.hops[i].addr()
-			if router.IsValid() && (!abroad || addrscope.IsPublic(router)) {
-				sightings = append(sightings, sighting{router, i + 1})
-				abroad = abroad || addrscope.IsPublic(router)
+			if router.IsValid() && (!pastPublic || addrscope.IsPublic(router)) {
+				observations = append(observations, hopObservation{router, i + 1})
+				pastPublic = pastPublic || addrscope.IsPublic(router)
 			}
 		}
 	}
-	slices.SortStableFunc(sightings, func(a, b sighting) int { return a.ttl - b.ttl })
+	slices.SortStableFunc(observations, func(a, b hopObservation) int { return a.ttl - b.ttl })
 	var routers []netip.Addr
 	listed := map[netip.Addr]bool{}
-	for _, s := range sightings {
+	for _, s := range observations {
 		if !listed[s.router] {
 			routers, listed[s.router] = append(routers, s.router), true
 		}

@@ -13,24 +13,24 @@ import (
 // An engine is the state machine behind a [Tracer]. It has no socket and no
 // clock: events and the time go in, and requests and ended traces come out.
 type engine struct {
-	options Options
-	random  *rand.Rand
-	traces  []*trace // the oldest first
-	flights map[flightKey]*flight
-	seq     uint16
-	atlas   atlas
-	rests   rests
+	options  Options
+	random   *rand.Rand
+	traces   []*trace // the oldest first
+	pending  map[probeKey]*pendingProbe
+	seq      uint16
+	cache    pathCache
+	backoffs routerBackoffs
 }
 
-// A flight is a probe that may yet be answered.
-type flight struct {
+// A pendingProbe is a probe that may yet be answered.
+type pendingProbe struct {
 	trace *trace
 	ttl   int
 	sent  time.Time
 	stamp time.Time // by the kernel's wall clock, if it said
 }
 
-type flightKey struct {
+type probeKey struct {
 	target netip.Addr
 	seq    uint16
 }
@@ -38,20 +38,20 @@ type flightKey struct {
 func newEngine(options Options, seed uint64) *engine {
 	random := rand.New(rand.NewPCG(seed, 0))
 	return &engine{
-		options: options,
-		random:  random,
-		flights: map[flightKey]*flight{},
-		seq:     uint16(random.Uint32()),
-		rests:   rests{},
+		options:  options,
+		random:   random,
+		pending:  map[probeKey]*pendingProbe{},
+		seq:      uint16(random.Uint32()),
+		backoffs: routerBackoffs{},
 	}
 }
 
 func (e *engine) start(target netip.Addr, now time.Time) *trace {
 	t := newTrace(target, e.options, now)
-	for _, known := range e.atlas.paths {
+	for _, known := range e.cache.paths {
 		t.consider(known)
 	}
-	t.yieldTo(e.traces)
+	t.waitForOlder(e.traces)
 	e.traces = append(e.traces, t)
 	return t
 }
@@ -60,7 +60,7 @@ func (e *engine) start(target netip.Addr, now time.Time) *trace {
 func (e *engine) wake() time.Time {
 	var first time.Time
 	for _, t := range e.traces {
-		if at := t.plan(e.rests).at; first.IsZero() || at.Before(first) {
+		if at := t.plan(e.backoffs).at; first.IsZero() || at.Before(first) {
 			first = at
 		}
 	}
@@ -71,25 +71,25 @@ func (e *engine) wake() time.Time {
 // oldest trace goes first, so that the others can use what it learns.
 func (e *engine) next(now time.Time) (*trace, wire.Request) {
 	for _, t := range e.traces {
-		step := t.plan(e.rests)
-		if step.ttl == finish || step.at.After(now) {
+		action := t.plan(e.backoffs)
+		if action.ttl == finish || action.at.After(now) {
 			continue
 		}
-		if t.hop(step.ttl).isSilent() {
-			e.rests.extend(t.expected(step.ttl), now.Add(minPatience))
+		if t.hop(action.ttl).isSilent() {
+			e.backoffs.extend(t.expected(action.ttl), now.Add(minReplyWait))
 		}
-		t.sent(step.ttl, now, e.random.Float64())
+		t.sent(action.ttl, now, e.random.Float64())
 		e.seq++
-		e.flights[flightKey{t.target, e.seq}] = &flight{trace: t, ttl: step.ttl, sent: now}
-		return t, wire.Request{Target: t.target, Seq: e.seq, TTL: step.ttl}
+		e.pending[probeKey{t.target, e.seq}] = &pendingProbe{trace: t, ttl: action.ttl, sent: now}
+		return t, wire.Request{Target: t.target, Seq: e.seq, TTL: action.ttl}
 	}
 	return nil, wire.Request{}
 }
 
 // observe takes in an event. A probe is answered only once.
 func (e *engine) observe(event wire.Event, now time.Time) {
-	key := flightKey{event.Target, event.Seq}
-	f := e.flights[key]
+	key := probeKey{event.Target, event.Seq}
+	f := e.pending[key]
 	switch {
 	case f == nil || f.trace.err != nil:
 		return
@@ -97,19 +97,19 @@ func (e *engine) observe(event wire.Event, now time.Time) {
 		f.stamp = event.Stamp
 		return
 	}
-	delete(e.flights, key)
+	delete(e.pending, key)
 	rtt := f.rtt(event.Stamp, now)
 	if rtt > measure.MaxRTT {
 		return
 	}
 	if event.Type == wire.TimeExceeded {
-		e.rests.extend(event.From, now.Add(routerRest))
+		e.backoffs.extend(event.From, now.Add(icmpInterval))
 	}
 	f.trace.answered(f.ttl, event, rtt, now)
-	if f.trace.guide != nil && f.trace.join(f.trace.guide, f.ttl, now) {
+	if f.trace.similar != nil && f.trace.join(f.trace.similar, f.ttl, now) {
 		return
 	}
-	for _, known := range slices.Backward(e.atlas.paths) {
+	for _, known := range slices.Backward(e.cache.paths) {
 		if f.trace.join(known, f.ttl, now) {
 			return
 		}
@@ -117,8 +117,8 @@ func (e *engine) observe(event wire.Event, now time.Time) {
 }
 
 // rtt prefers the kernel's timestamps, which leave out this process's delays.
-// They are by the wall clock, so a step of that clock can rule them out.
-func (f *flight) rtt(arrival, now time.Time) time.Duration {
+// They are by the wall clock, so a jump of that clock can rule them out.
+func (f *pendingProbe) rtt(arrival, now time.Time) time.Duration {
 	elapsed := now.Sub(f.sent)
 	departure := f.stamp
 	if departure.IsZero() {
@@ -148,39 +148,39 @@ func (e *engine) collect(now time.Time) []*trace {
 	var ended []*trace
 	for i := 0; i < len(e.traces); i++ {
 		t := e.traces[i]
-		if step := t.plan(e.rests); step.ttl != finish || step.at.After(now) {
+		if action := t.plan(e.backoffs); action.ttl != finish || action.at.After(now) {
 			continue
 		}
 		e.traces = slices.Delete(e.traces, i, i+1)
 		ended = append(ended, t)
-		e.retire(t, now)
+		e.remove(t, now)
 		i = -1 // what t found may have completed an older trace
 	}
 	return ended
 }
 
-func (e *engine) retire(t *trace, now time.Time) {
-	for key, f := range e.flights {
+func (e *engine) remove(t *trace, now time.Time) {
+	for key, f := range e.pending {
 		if f.trace == t {
-			delete(e.flights, key)
+			delete(e.pending, key)
 		}
 	}
-	e.rests.expire(now)
+	e.backoffs.expire(now)
 	if t.err == nil {
 		e.share(t, now)
 	}
 	for i, other := range e.traces {
-		other.yieldTo(e.traces[:i])
+		other.waitForOlder(e.traces[:i])
 	}
 }
 
-// share passes what t found to the atlas, and to the traces that are running.
+// share passes what t found to the cache, and to the traces that are running.
 func (e *engine) share(t *trace, now time.Time) {
 	if t.wrong.router.IsValid() {
-		e.atlas.forget(t.wrong)
+		e.cache.forget(t.wrong)
 	}
 	found := t.path()
-	e.atlas.add(found)
+	e.cache.add(found)
 	for _, other := range e.traces {
 		if other.err != nil {
 			continue
@@ -192,21 +192,21 @@ func (e *engine) share(t *trace, now time.Time) {
 	}
 }
 
-// routerRest is how long a router that limits its ICMP errors, as Linux does
+// icmpInterval is how long a router that limits its ICMP errors, as Linux does
 // by default, needs before it answers the same host again.
-const routerRest = 1050 * time.Millisecond
+const icmpInterval = 1050 * time.Millisecond
 
-// rests holds, for routers, the time before which a retry is likely to be
+// routerBackoffs holds, for routers, the time before which a retry is likely to be
 // wasted. Traces that need the same router take turns by it.
-type rests map[netip.Addr]time.Time
+type routerBackoffs map[netip.Addr]time.Time
 
-func (r rests) extend(router netip.Addr, until time.Time) {
+func (r routerBackoffs) extend(router netip.Addr, until time.Time) {
 	if router.IsValid() && until.After(r[router]) {
 		r[router] = until
 	}
 }
 
-func (r rests) expire(now time.Time) {
+func (r routerBackoffs) expire(now time.Time) {
 	for router, until := range r {
 		if until.Before(now) {
 			delete(r, router)

@@ -116,17 +116,17 @@ func TestHopsKeepTheirOwnRTTsAndLabels(t *testing.T) {
 	}
 }
 
-func TestRTTIsTheKernelsUnlessTheClockWasStepped(t *testing.T) {
+func TestRTTIsTheKernelsUnlessTheClockWasJumpped(t *testing.T) {
 	const busy = 50 * time.Millisecond
-	for step, want := range map[time.Duration]time.Duration{0: perHop, time.Hour: perHop + busy, -time.Hour: perHop + busy} {
+	for jump, want := range map[time.Duration]time.Duration{0: perHop, time.Hour: perHop + busy, -time.Hour: perHop + busy} {
 		s := simulate(t, Options{})
 		s.tamper = func(request wire.Request, answer arrival) []arrival {
 			left := wire.Event{Type: wire.Departure, Target: request.Target, Seq: request.Seq, Stamp: s.now.Add(busy / 2)}
-			answer.Stamp, answer.at = answer.at.Add(busy/2+step), answer.at.Add(busy)
+			answer.Stamp, answer.at = answer.at.Add(busy/2+jump), answer.at.Add(busy)
 			return []arrival{{left, answer.at}, answer}
 		}
 		if trace, _ := s.follow("Z"); trace.Hops[0].Replies[0].RTT != measure.RTTOf(want) {
-			t.Errorf("after a step of %v the RTT is %v, want %v", step, trace.Hops[0].Replies[0].RTT, want)
+			t.Errorf("after a jump of %v the RTT is %v, want %v", jump, trace.Hops[0].Replies[0].RTT, want)
 		}
 	}
 }
@@ -200,8 +200,8 @@ func TestTracesOnRandomTreesWithLossAndSilenceAreTrue(t *testing.T) {
 				t.Errorf("seed %d: traced %s, want %s", seed, spell(trace), want[i])
 			}
 		}
-		if len(s.flights) > 0 {
-			t.Errorf("seed %d: %d probes outlive their traces", seed, len(s.flights))
+		if len(s.pending) > 0 {
+			t.Errorf("seed %d: %d probes outlive their traces", seed, len(s.pending))
 		}
 	}
 }

@@ -7,35 +7,35 @@ import (
 )
 
 const (
-	// minPatience is the least wait for a reply before probing on without it.
-	minPatience = 125 * time.Millisecond
-	// maxQueueing is how long a trace waits for its turns at resting routers.
+	// minReplyWait is the least wait for a reply before probing on without it.
+	minReplyWait = 125 * time.Millisecond
+	// maxQueueing is how long a trace waits for its turns at rate-limited routers.
 	maxQueueing = time.Minute
-	// finish stands in for the TTL in a trace's last step.
+	// finish stands in for the TTL in a trace's last action.
 	finish = 0
 )
 
-// A step is what a trace does next, unless an answer comes first: it sends a
+// An action is what a trace does next, unless an answer comes first: it sends a
 // probe with some TTL, or it finishes.
-type step struct {
+type action struct {
 	ttl int
 	at  time.Time
 }
 
-// plan returns the trace's next step. Of probes that are due together, the
+// plan returns the trace's next action. Of probes that are due together, the
 // farthest goes first, since its answer may make the nearer ones needless.
-func (t *trace) plan(resting rests) step {
-	next := step{ttl: finish, at: t.began}
+func (t *trace) plan(backoffs routerBackoffs) action {
+	next := action{ttl: finish, at: t.began}
 	if t.err != nil {
 		return next
 	}
 	end, stop := t.end()
 	settled := t.began
 	weigh := func(ttl int) {
-		at, wanted := t.due(ttl, end, resting)
+		at, wanted := t.due(ttl, end, backoffs)
 		switch {
 		case wanted && (next.ttl == finish || at.Before(next.at)):
-			next = step{ttl, at}
+			next = action{ttl, at}
 		case !wanted:
 			settled = later(settled, at)
 		}
@@ -54,42 +54,42 @@ func (t *trace) plan(resting rests) step {
 
 // due returns when the hop wants its next probe or, if it wants no more, when
 // its last one can be given up.
-func (t *trace) due(ttl, end int, resting rests) (at time.Time, wanted bool) {
+func (t *trace) due(ttl, end int, backoffs routerBackoffs) (at time.Time, wanted bool) {
 	h := t.hop(ttl)
 	switch {
-	case h.inferred && ttl != t.audit, len(h.replies) >= t.options.Queries && !h.inferred:
+	case h.inferred && ttl != t.recheck, len(h.replies) >= t.options.Queries && !h.inferred:
 		return t.began, false
 	case h.inferred && h.probes > 0:
-		return h.last.Add(t.patience()), false
+		return h.last.Add(t.replyWait()), false
 	case h.probes == 0:
-		return t.opening(ttl, end)
+		return t.firstProbeAt(ttl, end)
 	case len(h.replies) == h.probes:
 		return t.began, true
 	case h.probes-len(h.replies) >= t.attempts(ttl):
 		if ttl < end && len(t.hops[end].replies) > 0 {
-			return h.last.Add(t.patience()), false // a farther hop has answered faster
+			return h.last.Add(t.replyWait()), false // a farther hop has answered faster
 		}
 		return h.last.Add(t.options.Timeout), false
 	}
 	doublings := min(h.probes-len(h.replies)-1, 8)
-	wait := min(t.patience()<<doublings, t.options.Timeout)
-	at = h.last.Add(wait + time.Duration(h.slowdown*float64(wait)/4))
-	if turn := resting[t.expected(ttl)]; turn.Before(t.began.Add(maxQueueing)) {
+	wait := min(t.replyWait()<<doublings, t.options.Timeout)
+	at = h.last.Add(wait + time.Duration(h.jitter*float64(wait)/4))
+	if turn := backoffs[t.expected(ttl)]; turn.Before(t.began.Add(maxQueueing)) {
 		at = later(at, turn)
 	}
 	return at, true
 }
 
-// opening returns when a hop gets its first probe: once its neighbour on the
-// pivot's side has answered, or has been waited for.
-func (t *trace) opening(ttl, end int) (at time.Time, wanted bool) {
+// firstProbeAt returns when a hop gets its first probe: once its neighbour on the
+// start TTL's side has answered, or has been waited for.
+func (t *trace) firstProbeAt(ttl, end int) (at time.Time, wanted bool) {
 	var before *hop
-	switch pivot := min(t.pivot, end); {
-	case ttl == pivot || ttl == t.audit:
+	switch startTTL := min(t.startTTL, end); {
+	case ttl == startTTL || ttl == t.recheck:
 		return t.began.Add(t.hold), true
 	case ttl == closingTTL:
 		before = &t.hops[end]
-	case ttl > pivot:
+	case ttl > startTTL:
 		before = &t.hops[ttl-1]
 	default:
 		before = &t.hops[ttl+1]
@@ -97,11 +97,11 @@ func (t *trace) opening(ttl, end int) (at time.Time, wanted bool) {
 	if len(before.replies) > 0 || before.inferred {
 		return t.began, true
 	}
-	// While the neighbour has no probe, its own step keeps the trace going.
+	// While the neighbour has no probe, its own action keeps the trace going.
 	if before.probes == 0 {
 		return t.began, false
 	}
-	return before.first.Add(t.patience()), true
+	return before.first.Add(t.replyWait()), true
 }
 
 // attempts returns how many probes a hop may leave unanswered. One in the
@@ -115,9 +115,9 @@ func (t *trace) attempts(ttl int) int {
 	return min(2, t.options.Attempts)
 }
 
-// patience is the time in which a reply would most likely have come.
-func (t *trace) patience() time.Duration {
-	return min(max(minPatience, 2*t.slowest), t.options.Timeout)
+// replyWait is the time in which a reply would most likely have come.
+func (t *trace) replyWait() time.Duration {
+	return min(max(minReplyWait, 2*t.slowest), t.options.Timeout)
 }
 
 func later(a, b time.Time) time.Time {

@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// maxIDStep is the most that a shared counter may rise between two probes,
+	// maxIDRise is the most that a shared counter may rise between two probes,
 	// as in Ally.
-	maxIDStep = 200
+	maxIDRise = 200
 	// maxIDDrift is how far apart two first samples may lie, and still be worth a test.
 	maxIDDrift = 1000
 	// neighbours is the number of earlier samples that a new one is compared with.
@@ -21,10 +21,10 @@ const (
 // A resolver decides which addresses are one router's. A false merge joins
 // distant hosts and a missed one costs little, so doubt always means no.
 type resolver struct {
-	paths     []*path
-	echo      asker
-	knock     asker // at a closed UDP port; nil if the host cannot
-	readsIPID bool
+	paths      []*path
+	echo       probeFunc
+	closedPort probeFunc // at a closed UDP port; nil if the host cannot
+	readsIPID  bool
 }
 
 func (r resolver) resolve(routers []netip.Addr) []measure.Alias {
@@ -50,10 +50,10 @@ func (r resolver) resolve(routers []netip.Addr) []measure.Alias {
 // address, whichever was asked. A firewall on the way refuses as well, but it
 // is nearer than the router.
 func (r resolver) bySource(sample wire.Event) (netip.Addr, bool) {
-	if r.knock == nil {
+	if r.closedPort == nil {
 		return netip.Addr{}, false
 	}
-	refusal := r.knock(sample.Target)
+	refusal := r.closedPort(sample.Target)
 	other := refusal.From
 	return other, refusal.Type == wire.PortUnreachable && other.IsGlobalUnicast() && r.couldBeOne(sample, refusal)
 }
@@ -72,12 +72,12 @@ func (r resolver) byIPID(sample wire.Event, earlier []wire.Event) (netip.Addr, b
 
 // shareCounter is Ally's test: the IP-IDs of the two addresses' replies must
 // form one rising series. The order is uneven, so that two counters that happen
-// to run side by side fall out of step.
+// to run side by side drift apart.
 func (r resolver) shareCounter(a, b netip.Addr) bool {
 	var previous wire.Event
 	for i, addr := range []netip.Addr{a, b, a, a, b, a, b, b, a, b} {
 		reply := r.echo(addr)
-		if !isOwnEcho(reply) || i > 0 && !rises(previous.IPID, reply.IPID, maxIDStep) {
+		if !isOwnEcho(reply) || i > 0 && !rises(previous.IPID, reply.IPID, maxIDRise) {
 			return false
 		}
 		previous = reply

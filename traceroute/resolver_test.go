@@ -10,7 +10,7 @@ import (
 )
 
 func TestIPIDsJoinOnlyAddressesThatShareACounter(t *testing.T) {
-	counter := func(id, step uint16) func() uint16 { return func() uint16 { id += step; return id } }
+	counter := func(id, action uint16) func() uint16 { return func() uint16 { id += action; return id } }
 	random := rand.New(rand.NewPCG(1, 0))
 	noise := func() uint16 { return uint16(random.Uint32()) }
 	shared := func(ids func() uint16) [2]func() uint16 { return [2]func() uint16{ids, ids} }
@@ -35,7 +35,7 @@ func TestIPIDsJoinOnlyAddressesThatShareACounter(t *testing.T) {
 		if test.way != "" {
 			s.follow(test.way)
 		}
-		r := resolver{paths: s.atlas.paths, readsIPID: true, echo: func(target netip.Addr) wire.Event {
+		r := resolver{paths: s.cache.paths, readsIPID: true, echo: func(target netip.Addr) wire.Event {
 			which := int(target.As4()[3] - 'a')
 			return wire.Event{Type: wire.EchoReply, Target: target, From: target, TTL: 60 - which*test.farther, IPID: test.ids[which]()}
 		}}
@@ -61,9 +61,9 @@ func TestSourceAddressJoinsOnlyWhenTheRouterItselfRefuses(t *testing.T) {
 		s := simulate(t, Options{})
 		s.follow("abZ")
 		r := resolver{
-			paths: s.atlas.paths,
-			echo:  func(to netip.Addr) wire.Event { return wire.Event{Type: wire.EchoReply, Target: to, From: to, TTL: 60} },
-			knock: func(netip.Addr) wire.Event { return test.refusal },
+			paths:      s.cache.paths,
+			echo:       func(to netip.Addr) wire.Event { return wire.Event{Type: wire.EchoReply, Target: to, From: to, TTL: 60} },
+			closedPort: func(netip.Addr) wire.Event { return test.refusal },
 		}
 		if found := r.resolve([]netip.Addr{node('b')}); len(found) != test.want {
 			t.Errorf("%s: found %v, want %d", name, found, test.want)
@@ -75,7 +75,7 @@ func TestOtherNetworksPrivateRoutersAreNotProbed(t *testing.T) {
 	s := simulate(t, Options{})
 	s.follow("1a*9bY")
 	s.follow("1cZ")
-	if got, want := routersOn(s.atlas.paths), []netip.Addr{node('1'), node('a'), node('c'), node('b')}; !slices.Equal(got, want) {
+	if got, want := routersOn(s.cache.paths), []netip.Addr{node('1'), node('a'), node('c'), node('b')}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -23,15 +23,15 @@ type trace struct {
 	began   time.Time
 	err     error
 
-	hops    []hop // by TTL; the first is unused
-	closing hop
-	pivot   int           // the TTL from which probing spreads, both ways
-	slowest time.Duration // of the replies, here and on the guide
+	hops     []hop // by TTL; the first is unused
+	closing  hop
+	startTTL int           // the TTL from which probing spreads, both ways
+	slowest  time.Duration // of the replies, here and on the similar path
 
-	hold  time.Duration // how long after it began the first probe waits
-	guide *path         // the known path whose target is most like this one
-	audit int           // the TTL of a hop that was filled in, and is probed all the same
-	wrong sighting      // something that was filled in, and that a probe contradicted
+	hold    time.Duration  // how long after it began the first probe waits
+	similar *path          // the known path whose target is most like this one
+	recheck int            // the TTL of a hop that was filled in, and is probed all the same
+	wrong   hopObservation // something that was filled in, and that a probe contradicted
 }
 
 // A hop is what is known of one TTL.
@@ -41,10 +41,10 @@ type hop struct {
 	inferred bool
 	seen     time.Time // when it was last probed or answered, by whichever trace
 
-	probes   int
-	first    time.Time // when the first probe was sent
-	last     time.Time
-	slowdown float64 // the jitter of the wait after the last probe, from 0 to 1
+	probes int
+	first  time.Time // when the first probe was sent
+	last   time.Time
+	jitter float64 // the jitter of the wait after the last probe, from 0 to 1
 }
 
 // addr returns the first address that answered, if any.
@@ -60,7 +60,7 @@ func (h *hop) isRouter() bool { return len(h.replies) > 0 && h.ending == "" }
 func (h *hop) isSilent() bool { return h.probes > 0 && len(h.replies) == 0 }
 
 func newTrace(target netip.Addr, options Options, now time.Time) *trace {
-	return &trace{target: target, options: options, began: now, hops: make([]hop, options.MaxTTL+1), pivot: 1}
+	return &trace{target: target, options: options, began: now, hops: make([]hop, options.MaxTTL+1), startTTL: 1}
 }
 
 func (t *trace) hop(ttl int) *hop {
@@ -76,7 +76,7 @@ func (t *trace) sent(ttl int, now time.Time, jitter float64) {
 		h.first = now
 	}
 	h.probes++
-	h.last, h.slowdown = now, jitter
+	h.last, h.jitter = now, jitter
 	if !h.inferred {
 		h.seen = now
 	}
@@ -86,7 +86,7 @@ func (t *trace) answered(ttl int, event wire.Event, rtt time.Duration, now time.
 	h := t.hop(ttl)
 	if h.inferred {
 		if h.addr().IsValid() && h.addr() != event.From {
-			t.unfill(sighting{h.addr(), ttl})
+			t.dropInferred(hopObservation{h.addr(), ttl})
 		}
 		h.replies, h.inferred = nil, false
 	}
@@ -98,8 +98,8 @@ func (t *trace) answered(ttl int, event wire.Event, rtt time.Duration, now time.
 	case wire.EchoReply:
 		h.ending = measure.StopReached
 		// After overshooting, go straight to where the reply seems to come from.
-		if distance := event.Distance(); ttl == t.pivot && distance > 0 && distance < ttl {
-			t.pivot = distance
+		if distance := event.Distance(); ttl == t.startTTL && distance > 0 && distance < ttl {
+			t.startTTL = distance
 		}
 	case wire.Unreachable, wire.PortUnreachable:
 		reply.Unreachable = true
@@ -128,7 +128,7 @@ func (t *trace) end() (int, measure.StopReason) {
 		}
 	}
 	if farthest == 0 {
-		farthest = t.pivot - 1
+		farthest = t.startTTL - 1
 	}
 	if farthest+gapLimit <= t.options.MaxTTL {
 		return farthest + gapLimit, measure.StopGap

@@ -190,12 +190,12 @@ func (t *Tracer) send(ctx context.Context) {
 			t.sendNext(ctx)
 			continue
 		}
-		var alarm <-chan time.Time
+		var timer <-chan time.Time
 		if !wake.IsZero() {
-			alarm = time.After(time.Until(wake))
+			timer = time.After(time.Until(wake))
 		}
 		select {
-		case <-alarm:
+		case <-timer:
 		case <-t.changed:
 		case <-ctx.Done():
 		}

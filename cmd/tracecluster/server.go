@@ -51,7 +51,7 @@ func serverOrFiles(flags *remote.Flags, paths []string) (client, error) {
 }
 
 // inPath returns the arguments with which the client puts a host id in a path.
-// Left to itself, it would take the ids "." and ".." for steps along the path.
+// Left to itself, it would take the ids "." and ".." for relative parts of the path.
 func inPath(host string) (string, api.RequestEditorFn) {
 	if host != "." && host != ".." {
 		return host, func(context.Context, *http.Request) error { return nil }

@@ -26,8 +26,8 @@ const (
 	maxRunning = 16
 	// uploadInterval is the longest that a result waits for slower probes.
 	uploadInterval = 250 * time.Millisecond
-	// farewell is the time allowed for a last upload when the agent stops.
-	farewell = 2 * time.Second
+	// lastUploadTimeout is the time allowed for a last upload when the agent stops.
+	lastUploadTimeout = 2 * time.Second
 )
 
 // A Prober runs probes, several at once.
@@ -98,7 +98,7 @@ func Run(ctx context.Context, config Config) error {
 
 	ctx, cancel := context.WithCancel(ctx)
 	var background sync.WaitGroup
-	background.Go(func() { a.passOn(ctx, config.Findings) })
+	background.Go(func() { a.uploadFindings(ctx, config.Findings) })
 	err = a.work(ctx)
 	cancel()
 	background.Wait()
@@ -106,7 +106,7 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 
-	ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), farewell)
+	ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), lastUploadTimeout)
 	defer cancel()
 	if err := a.upload(ctx); err != nil {
 		a.log.Warn("stopping with results in the spool", "results", a.spool.len(), "cause", err)
@@ -191,7 +191,7 @@ func (a *agent) answer(ctx context.Context, probes []measure.Probe) {
 	}
 }
 
-func (a *agent) passOn(ctx context.Context, findings <-chan measure.Measurement) {
+func (a *agent) uploadFindings(ctx context.Context, findings <-chan measure.Measurement) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -204,13 +204,13 @@ func (a *agent) passOn(ctx context.Context, findings <-chan measure.Measurement)
 }
 
 func (a *agent) keep(result measure.Measurement) {
-	if err := a.spool.add(a.sign(result)); err != nil {
+	if err := a.spool.add(a.withOrigin(result)); err != nil {
 		a.log.Error("spooling a result", "cause", err)
 	}
 }
 
-// sign makes this host the source of m, and fills in the rest of its origin.
-func (a *agent) sign(m measure.Measurement) measure.Measurement {
+// withOrigin makes this host the source of m, and fills in the rest of its origin.
+func (a *agent) withOrigin(m measure.Measurement) measure.Measurement {
 	switch m := m.(type) {
 	case measure.Trace:
 		m.Origin = a.session.complete(m.Origin)

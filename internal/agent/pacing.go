@@ -18,7 +18,7 @@ func (b *backoff) next() time.Duration {
 	return jitter(b.ceiling)
 }
 
-// jitter returns between half of d and d, so that a fleet does not act in step.
+// jitter returns between half of d and d, so that a fleet does not act all at once.
 func jitter(d time.Duration) time.Duration { return d/2 + rand.N(d/2) }
 
 func sleep(ctx context.Context, d time.Duration) {

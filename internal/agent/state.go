@@ -84,11 +84,11 @@ func (s *state) replace(name string, data []byte) error {
 	if s.dir == "" {
 		return nil
 	}
-	draft := s.path(name + ".new")
-	if err := writeDurably(draft, os.O_TRUNC, data); err != nil {
+	temporary := s.path(name + ".new")
+	if err := writeDurably(temporary, os.O_TRUNC, data); err != nil {
 		return err
 	}
-	if err := os.Rename(draft, s.path(name)); err != nil {
+	if err := os.Rename(temporary, s.path(name)); err != nil {
 		return err
 	}
 	return s.lock.Sync()

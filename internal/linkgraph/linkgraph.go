@@ -72,14 +72,14 @@ func (g *Graph) Links() iter.Seq2[string, string] {
 func (g *Graph) AddTrace(trace measure.Trace) {
 	g.id(trace.Source)
 	previous, previousTTL := []string{trace.Source}, 0
-	atHome, forked := true, false
+	nearSource, forked := true, false
 	for _, hop := range trace.Hops {
 		if hop.TTL != previousTTL+1 {
 			previous = nil
 		}
 		previousTTL = hop.TTL
 		routers, private := routersAt(hop, trace.Network)
-		if atHome = atHome && len(routers) == 0; atHome && private {
+		if nearSource = nearSource && len(routers) == 0; nearSource && private {
 			continue
 		}
 		forks := len(routers) > 1 || private

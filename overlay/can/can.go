@@ -46,7 +46,7 @@ func Design(s Settings) overlay.Design {
 	}
 	torus := zone.NewTorus(dimensions)
 	return overlay.Design{Name: name, New: func(n *overlay.Node) overlay.Protocol {
-		c := &protocol{node: n, self: n.Self(), torus: torus, weighRTT: s.WeighRTT, heirs: make(map[zone.Zone][]overlay.Peer)}
+		c := &protocol{node: n, self: n.Self(), torus: torus, weighRTT: s.WeighRTT, successors: make(map[zone.Zone][]overlay.Peer)}
 		split.Serve(n, c.onSplit)
 		cede.Handle(n, c.onCede)
 		greet.Serve(n, c.onGreet)
@@ -65,9 +65,9 @@ type protocol struct {
 
 	zones      zone.Set // empty while the node joins
 	neighbours []*neighbour
-	// view and heirs follow from those two: see changed.
-	view  view
-	heirs map[zone.Zone][]overlay.Peer
+	// view and successors follow from those two: see changed.
+	view       view
+	successors map[zone.Zone][]overlay.Peer
 
 	greeting []overlay.Peer // strangers whose answer is awaited
 	lost     peers.Lost
@@ -87,8 +87,8 @@ func (c *protocol) Join() {
 			c.pollNeighbours()
 			c.takeOver()
 			c.fillGaps()
-			c.reunite()
-			c.seekRivals()
+			c.mergeSpareZone()
+			c.seekOverlaps()
 		}
 	})
 }
@@ -111,9 +111,9 @@ func (c *protocol) Zones() (torus zone.Torus, own zone.Set, neighbours []zone.Cl
 	return c.torus, c.zones, c.view.Neighbours
 }
 
-// maxSidesteps is how many hops of a look-up may make no progress. They lead
+// maxDetours is how many hops of a look-up may make no progress. They lead
 // round a dead node; the query's Stage counts them.
-const maxSidesteps = 4
+const maxDetours = 4
 
 // NextHop implements [overlay.Protocol]. No look-up passes a node twice.
 func (c *protocol) NextHop(q *overlay.Query) overlay.Peer {
@@ -144,7 +144,7 @@ func (c *protocol) NextHop(q *overlay.Query) overlay.Peer {
 	if bestScore <= 0 {
 		q.Stage++
 	}
-	if vacant || q.Stage > maxSidesteps {
+	if vacant || q.Stage > maxDetours {
 		return overlay.Peer{}
 	}
 	return best

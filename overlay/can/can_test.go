@@ -33,23 +33,23 @@ func newSim(settings can.Settings, hosts int, seed uint64) *sim.Sim {
 	})
 }
 
-// A holding is what a node has and knows at one moment.
-type holding struct {
+// A nodeState is what a node has and knows at one moment.
+type nodeState struct {
 	zone.Claim
 	torus      zone.Torus
 	neighbours []zone.Claim
 }
 
-func holdingOf(n *overlay.Node) holding {
+func stateOf(n *overlay.Node) nodeState {
 	torus, own, neighbours := n.Protocol().(interface {
 		Zones() (zone.Torus, zone.Set, []zone.Claim)
 	}).Zones()
-	return holding{zone.Claim{Peer: n.Self(), Zones: own}, torus, neighbours}
+	return nodeState{zone.Claim{Peer: n.Self(), Zones: own}, torus, neighbours}
 }
 
-// flawIn checks that the zones tile the torus, and that each node knows just the
+// tilingErrorIn checks that the zones tile the torus, and that each node knows just the
 // nodes that touch it.
-func flawIn(all []holding) error {
+func tilingErrorIn(all []nodeState) error {
 	var volume float64
 	for _, h := range all {
 		if volume += h.Zones.Volume(); len(h.Zones) == 0 {
@@ -76,18 +76,18 @@ func flawIn(all []holding) error {
 	return nil
 }
 
-func flaw(s *sim.Sim) error {
-	var all []holding
+func tilingError(s *sim.Sim) error {
+	var all []nodeState
 	for _, host := range s.Live() {
-		all = append(all, holdingOf(s.Node(host)))
+		all = append(all, stateOf(s.Node(host)))
 	}
-	return flawIn(all)
+	return tilingErrorIn(all)
 }
 
-// mend runs until the torus is flawless.
+// mend runs until the torus is tiled.
 func mend(t interface{ Fatal(...any) }, s *sim.Sim) {
 	start := s.Now()
-	for err := flaw(s); err != nil; err = flaw(s) {
+	for err := tilingError(s); err != nil; err = tilingError(s) {
 		if s.Now()-start > 2*time.Minute {
 			t.Fatal(err)
 		}
@@ -106,7 +106,7 @@ func grown(t *testing.T, settings can.Settings, hosts int) *sim.Sim {
 	return s
 }
 
-func TestTheTorusIsTiledAgainAfterAnyUpheaval(t *testing.T) {
+func TestTheTorusIsTiledAgainAfterPartitionsAndFailures(t *testing.T) {
 	const hosts = 40
 	conformance.Seeded(t, 8, func(t *rapid.T) {
 		dimensions := rapid.SampledFrom([]int{2, 4, 1, 3, 7, 64}).Draw(t, "dimensions")
@@ -132,18 +132,18 @@ func TestTheTorusIsTiledAgainAfterAnyUpheaval(t *testing.T) {
 	})
 }
 
-func TestTheFirstHeirTakesAZoneOver(t *testing.T) {
+func TestTheFirstSuccessorTakesAZoneOver(t *testing.T) {
 	s := grown(t, can.Settings{}, 32)
 	for host := range 12 {
-		own := holdingOf(s.Node(host)).Zones
-		heir := s.Host(s.Node(host).Protocol().Heirs(overlay.Root, own[0].First)[0])
+		own := stateOf(s.Node(host)).Zones
+		successor := s.Host(s.Node(host).Protocol().Heirs(overlay.Root, own[0].First)[0])
 		depart, limit := s.Leave, s.Timing().Period
 		if host%2 == 0 {
 			depart, limit = s.Kill, 3*s.Timing().Period+2*s.Timing().Timeout
 		}
 		depart(host)
-		if !s.RunUntil(limit, func() bool { return s.Node(heir).Owns(overlay.Root, own[0].First) }) {
-			t.Errorf("after %v, host %d has not taken over from host %d", limit, heir, host)
+		if !s.RunUntil(limit, func() bool { return s.Node(successor).Owns(overlay.Root, own[0].First) }) {
+			t.Errorf("after %v, host %d has not taken over from host %d", limit, successor, host)
 		}
 		mend(t, s)
 		s.Run(4 * s.Timing().Period)
@@ -152,13 +152,13 @@ func TestTheFirstHeirTakesAZoneOver(t *testing.T) {
 
 func TestANodeThatIsSilentForAMomentKeepsItsZone(t *testing.T) {
 	s := grown(t, can.Settings{}, 16)
-	before := holdingOf(s.Node(5)).Zones
+	before := stateOf(s.Node(5)).Zones
 	s.Partition(func(host int) bool { return host == 5 })
 	s.Run(s.Timing().Timeout)
 	s.Partition(nil)
 	s.Run(10 * s.Timing().Timeout)
-	if after := holdingOf(s.Node(5)).Zones; !slices.Equal(before, after) || flaw(s) != nil {
-		t.Errorf("it had %v, and has %v (%v)", before, after, flaw(s))
+	if after := stateOf(s.Node(5)).Zones; !slices.Equal(before, after) || tilingError(s) != nil {
+		t.Errorf("it had %v, and has %v (%v)", before, after, tilingError(s))
 	}
 }
 
@@ -206,7 +206,7 @@ func TestNodesThatAnswerTooLateKeepTheirZones(t *testing.T) {
 	mend(t, s)
 	rtt = 1500
 	s.Observe = func(from, _ int, _ *overlay.Envelope) {
-		if zones := holdingOf(s.Node(from)).Zones; len(zones) != 1 || s.Node(from).SettledFor() == 0 {
+		if zones := stateOf(s.Node(from)).Zones; len(zones) != 1 || s.Node(from).SettledFor() == 0 {
 			t.Fatalf("host %d has come to hold %v", from, zones)
 		}
 	}
@@ -221,7 +221,7 @@ func TestNodesThatStartTogetherShareTheTorusEvenly(t *testing.T) {
 	}
 	mend(t, s)
 	for host := range hosts {
-		if share := hosts * holdingOf(s.Node(host)).Zones.Volume(); share < 1.0/16 || share > 8 {
+		if share := hosts * stateOf(s.Node(host)).Zones.Volume(); share < 1.0/16 || share > 8 {
 			t.Errorf("host %d has %v times its share", host, share)
 		}
 	}

@@ -11,17 +11,17 @@ const (
 	// split asks the owner of a point to cede a zone to the sender.
 	split overlay.Call[overlay.ID, struct{}] = "can.split"
 	// cede gives a zone away. If it is lost, the zone is a gap until it is filled.
-	cede overlay.Message[cession] = "can.cede"
+	cede overlay.Message[zoneTransfer] = "can.cede"
 )
 
-type cession struct {
+type zoneTransfer struct {
 	Zone zone.Zone
 	// View is the sender's without the zone, but with the neighbours that it had.
 	View view
 }
 
 // join gets the node a zone, unless it has one. If no owner answers for a
-// while it takes the whole torus; should there be another after all, seekRivals
+// while it takes the whole torus; should there be another after all, seekOverlaps
 // finds it.
 func (c *protocol) join() {
 	if c.joining || c.Ready() {
@@ -76,7 +76,7 @@ func (c *protocol) onSplit(from overlay.Peer, point overlay.ID) struct{} {
 
 func (c *protocol) cede(z zone.Zone, to overlay.Peer) {
 	rest := c.zones.Without(z)
-	cede.Send(c.node, to, cession{z, view{Zones: rest, Neighbours: c.view.Neighbours}})
+	cede.Send(c.node, to, zoneTransfer{z, view{Zones: rest, Neighbours: c.view.Neighbours}})
 	nb := c.find(to)
 	if nb == nil {
 		nb = &neighbour{peer: to}
@@ -86,15 +86,15 @@ func (c *protocol) cede(z zone.Zone, to overlay.Peer) {
 	c.setZones(rest)
 }
 
-func (c *protocol) onCede(from overlay.Peer, given cession) {
+func (c *protocol) onCede(from overlay.Peer, given zoneTransfer) {
 	c.gain(given.Zone)
 	c.hear(from, given.View)
 }
 
-// seekRivals mends a torus that has come apart, or was founded twice. Now and
+// seekOverlaps mends a torus that has come apart, or was founded twice. Now and
 // then a contact looks up a point of this node's. If that ends elsewhere, the
 // two nodes greet, and the dispute spreads from neighbour to neighbour.
-func (c *protocol) seekRivals() {
+func (c *protocol) seekOverlaps() {
 	const roundsBetweenTries = 4
 	if c.rounds++; c.rounds%roundsBetweenTries == 0 || len(c.neighbours) == 0 {
 		c.greetOwner(c.zones[0].First, c.contacts())

@@ -60,7 +60,7 @@ func (c *protocol) changed() {
 			c.view.Neighbours = append(c.view.Neighbours, zone.Claim{Peer: nb.peer, Zones: nb.Zones})
 		}
 	}
-	clear(c.heirs)
+	clear(c.successors)
 }
 
 // setZones changes what the node holds, and tells its neighbours old and new.
@@ -124,7 +124,7 @@ func (c *protocol) onGreet(from overlay.Peer, its view) view {
 
 // hear takes in a node's view of itself.
 func (c *protocol) hear(from overlay.Peer, its view) {
-	if c.record(from, its) {
+	if c.noteView(from, its) {
 		c.changed()
 	}
 	if slices.ContainsFunc(its.Zones, c.zones.Overlaps) {
@@ -137,8 +137,8 @@ func (c *protocol) hear(from overlay.Peer, its view) {
 	c.meet(its.Neighbours)
 }
 
-// record notes a view, and reports whether that may alter the node's own.
-func (c *protocol) record(from overlay.Peer, its view) (news bool) {
+// noteView stores a view, and reports whether that may alter the node's own.
+func (c *protocol) noteView(from overlay.Peer, its view) (news bool) {
 	for _, nb := range c.neighbours {
 		if !nb.live() && slices.ContainsFunc(its.Zones, nb.Zones.Overlaps) {
 			nb.Zones, news = nb.Zones.Without(its.Zones...), true
@@ -154,7 +154,7 @@ func (c *protocol) record(from overlay.Peer, its view) (news bool) {
 	}
 	news = news || !nb.live() || !slices.Equal(nb.Zones, its.Zones)
 	nb.view, nb.silentSince = its, time.Time{}
-	clear(c.heirs)
+	clear(c.successors)
 	return news
 }
 

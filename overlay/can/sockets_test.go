@@ -21,13 +21,13 @@ import (
 
 var errCut = errors.New("the network is partitioned")
 
-// A severable is a connection that fails while its flag is set.
-type severable struct {
+// A cuttableConn is a connection that fails while its flag is set.
+type cuttableConn struct {
 	net.Conn
 	cut *atomic.Bool
 }
 
-func (c severable) Write(data []byte) (int, error) {
+func (c cuttableConn) Write(data []byte) (int, error) {
 	if c.cut.Load() {
 		return 0, errCut
 	}
@@ -52,7 +52,7 @@ func startHalves(t *testing.T, cut *atomic.Bool) (hosts []*live.Host) {
 			}
 			conn, err := new(net.Dialer).DialContext(ctx, kind, addr)
 			if err == nil && across {
-				conn = severable{conn, cut}
+				conn = cuttableConn{conn, cut}
 			}
 			return conn, err
 		}
@@ -84,11 +84,11 @@ func TestNodesOnSocketsStartTogetherAndHealAPartition(t *testing.T) {
 	var keys []store.Key
 	tileAndWrite := func(hosts []*live.Host) {
 		eventually(t, func() error {
-			all := make([]holding, len(hosts))
+			all := make([]nodeState, len(hosts))
 			for i, h := range hosts {
-				h.Do(func(m *member.Member) { all[i] = holdingOf(m.Node()) })
+				h.Do(func(m *member.Member) { all[i] = stateOf(m.Node()) })
 			}
-			return flawIn(all)
+			return tilingErrorIn(all)
 		})
 		for _, h := range hosts {
 			key := store.Key{Name: fmt.Sprint(len(keys))}

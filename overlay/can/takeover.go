@@ -12,14 +12,16 @@ import (
 // goodbye tells a node's neighbours that it leaves.
 const goodbye overlay.Message[view] = "can.goodbye"
 
-// turn is how long a node may take to notice a failure, and so how long each
-// heir is given to act before the next does.
-func (c *protocol) turn() time.Duration { return c.node.Timing().Period + c.node.Timing().Timeout }
+// takeoverDelay is how long a node may take to notice a failure, and so how long each
+// successor is given to act before the next does.
+func (c *protocol) takeoverDelay() time.Duration {
+	return c.node.Timing().Period + c.node.Timing().Timeout
+}
 
-// succession orders a node's neighbours as heirs to one of its zones: the one
+// takeoverOrder orders a node's neighbours as successors to one of its zones: the one
 // that can merge it with its own, then those next to it, the smallest first.
 // The node and all its neighbours work out the same order from its view.
-func (c *protocol) succession(z zone.Zone, neighbours []zone.Claim) []overlay.Peer {
+func (c *protocol) takeoverOrder(z zone.Zone, neighbours []zone.Claim) []overlay.Peer {
 	fit := func(claim zone.Claim) int {
 		switch {
 		case slices.Contains(claim.Zones, z.Sibling()):
@@ -50,15 +52,15 @@ func (c *protocol) Heirs(in overlay.Cluster, key overlay.ID) []overlay.Peer {
 		return nil
 	}
 	z, _ := c.zones.Find(key)
-	heirs, known := c.heirs[z]
+	successors, known := c.successors[z]
 	if !known {
-		if heirs = c.succession(z, c.view.Neighbours); len(heirs) == 1 {
-			farther := c.succession(z, c.find(heirs[0]).Neighbours)
-			heirs = append(heirs, slices.DeleteFunc(farther, func(p overlay.Peer) bool { return p == c.self })...)
+		if successors = c.takeoverOrder(z, c.view.Neighbours); len(successors) == 1 {
+			farther := c.takeoverOrder(z, c.find(successors[0]).Neighbours)
+			successors = append(successors, slices.DeleteFunc(farther, func(p overlay.Peer) bool { return p == c.self })...)
 		}
-		c.heirs[z] = heirs
+		c.successors[z] = successors
 	}
-	return heirs
+	return successors
 }
 
 // Leave implements [overlay.Protocol].
@@ -68,18 +70,18 @@ func (c *protocol) Leave() {
 	}
 }
 
-// onGoodbye is a failure with no doubt to wait out: the first heir acts at once.
+// onGoodbye is a failure with no doubt to wait out: the first successor acts at once.
 func (c *protocol) onGoodbye(from overlay.Peer, last view) {
-	c.record(from, last)
+	c.noteView(from, last)
 	if nb := c.find(from); nb != nil {
-		nb.silentSince = c.node.Now().Add(-c.turn())
+		nb.silentSince = c.node.Now().Add(-c.takeoverDelay())
 	}
 	c.changed()
 	c.takeOver()
 }
 
 // takeOver claims the zones of silent neighbours, if those ahead in the
-// succession have had their turns and let them pass.
+// takeover order have had their turns and let them pass.
 func (c *protocol) takeOver() {
 	var due []zone.Zone
 	for _, nb := range c.neighbours {
@@ -87,9 +89,9 @@ func (c *protocol) takeOver() {
 			continue
 		}
 		for _, z := range nb.Zones {
-			heirs := c.succession(z, nb.Neighbours)
-			ahead := slices.Index(append(heirs, c.self), c.self)
-			if c.torus.Touches(c.zones, z) && c.node.Now().Sub(nb.silentSince) >= time.Duration(1+ahead)*c.turn() {
+			successors := c.takeoverOrder(z, nb.Neighbours)
+			ahead := slices.Index(append(successors, c.self), c.self)
+			if c.torus.Touches(c.zones, z) && c.node.Now().Sub(nb.silentSince) >= time.Duration(1+ahead)*c.takeoverDelay() {
 				due = append(due, z)
 			}
 		}
@@ -101,7 +103,7 @@ func (c *protocol) takeOver() {
 // accounts for, and claims it if none turns up. Such space is left when
 // neighbours fail together, or a node fails before others have heard of it.
 func (c *protocol) fillGaps() {
-	const turnsOfSearch, searchesAtOnce = 3, 4
+	const delaysOfSearch, searchesAtOnce = 3, 4
 	gaps := c.gaps()
 	if len(gaps) == 0 {
 		c.enclosed, c.gapSince = c.view.Version, time.Time{}
@@ -110,7 +112,7 @@ func (c *protocol) fillGaps() {
 	if c.gapSince.IsZero() {
 		c.gapSince = c.node.Now()
 	}
-	if c.node.Now().Sub(c.gapSince) < turnsOfSearch*c.turn() {
+	if c.node.Now().Sub(c.gapSince) < delaysOfSearch*c.takeoverDelay() {
 		for _, i := range c.node.Rand().Perm(len(gaps))[:min(len(gaps), searchesAtOnce)] {
 			c.greetOwner(gaps[i].Edge, append(peersOf(c.view.Neighbours), c.node.Contacts()...))
 		}
@@ -141,9 +143,9 @@ func (c *protocol) gaps() (gaps []zone.Gap) {
 	return gaps
 }
 
-// reunite gives a spare zone to the neighbour that has its other half. If both
+// mergeSpareZone gives a spare zone to the neighbour that has its other half. If both
 // have zones to spare, the lower ID takes.
-func (c *protocol) reunite() {
+func (c *protocol) mergeSpareZone() {
 	if len(c.zones) < 2 {
 		return
 	}

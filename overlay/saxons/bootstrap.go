@@ -24,5 +24,5 @@ func (m *Mesh) bootstrap() {
 	for _, contact := range m.node.Contacts() {
 		m.shuffleWith(contact, overlay.Root)
 	}
-	m.ready = m.ready || m.node.Now().Sub(m.born) > 3*m.node.Timing().Timeout
+	m.ready = m.ready || m.node.Now().Sub(m.started) > 3*m.node.Timing().Timeout
 }

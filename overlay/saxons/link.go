@@ -22,10 +22,10 @@ type link struct {
 	role    role
 	samples samples
 	// heard is when the neighbour last showed that it is alive. Lag is what must
-	// be added to this node's clock to get the time on its last beacon.
+	// be added to this node's clock to get the time on its last heartbeat.
 	heard, lag time.Duration
-	echoes     bool // whether there has been a beacon
-	doubted    bool // whether a ping is out
+	echoes     bool // whether there has been a heartbeat
+	checking   bool // whether a ping is out
 }
 
 // An invitee has been asked for a link, and has not answered yet.
@@ -37,20 +37,20 @@ type invitee struct {
 const (
 	// invite asks for a link. The answer is whether it has been made.
 	invite overlay.Call[member, bool] = "saxons.invite"
-	// beat goes over each link, each way, each period.
-	beat   overlay.Message[beacon]   = "saxons.beat"
-	unlink overlay.Message[struct{}] = "saxons.unlink"
+	// keepAlive goes over each link, each way, each period.
+	keepAlive overlay.Message[heartbeat] = "saxons.beat"
+	unlink    overlay.Message[struct{}]  = "saxons.unlink"
 )
 
-// A beacon shows that its sender lives, and measures the link at no extra cost.
-type beacon struct {
+// A heartbeat shows that its sender lives, and measures the link at no extra cost.
+type heartbeat struct {
 	// Sent is by the sender's clock. Echo is the Sent of the receiver's last
-	// beacon plus the time since it came, so it is one RTT behind on arrival.
+	// heartbeat plus the time since it came, so it is one RTT behind on arrival.
 	Sent, Echo time.Duration
-	Pulse      pulse
+	Beacon     coreBeacon `cbor:"Pulse"` // as released nodes name it
 }
 
-func (m *Mesh) clock() time.Duration { return m.node.Now().Sub(m.born) }
+func (m *Mesh) clock() time.Duration { return m.node.Now().Sub(m.started) }
 
 func (m *Mesh) link(peer overlay.Peer) *link {
 	for _, l := range m.links {
@@ -136,8 +136,8 @@ func (m *Mesh) add(other member, s samples) *link {
 	return l
 }
 
-// sever ends a link at both ends.
-func (m *Mesh) sever(peer overlay.Peer) {
+// disconnect ends a link at both ends.
+func (m *Mesh) disconnect(peer overlay.Peer) {
 	unlink.Send(m.node, peer, struct{}{})
 	m.remove(peer)
 }
@@ -153,27 +153,27 @@ func (m *Mesh) remove(peer overlay.Peer) {
 	}
 }
 
-// tendLinks sends the beacons. A neighbour that has missed two gets a ping, and
+// sendHeartbeats sends the heartbeats. A neighbour that has missed two gets a ping, and
 // is dropped if it misses that too.
-func (m *Mesh) tendLinks() {
+func (m *Mesh) sendHeartbeats() {
 	now := m.clock()
 	for _, l := range m.links {
-		b := beacon{Sent: now, Pulse: m.core.pulse}
+		b := heartbeat{Sent: now, Beacon: m.core.beacon}
 		if l.echoes {
 			b.Echo = now + l.lag
 		}
-		beat.Send(m.node, l.Peer, b)
-		if now-l.heard > 2*m.node.Timing().Period && !l.doubted {
-			m.doubt(l)
+		keepAlive.Send(m.node, l.Peer, b)
+		if now-l.heard > 2*m.node.Timing().Period && !l.checking {
+			m.checkAlive(l)
 		}
 	}
 }
 
-func (m *Mesh) doubt(l *link) {
-	l.doubted = true
+func (m *Mesh) checkAlive(l *link) {
+	l.checking = true
 	asked := m.clock()
 	m.node.Ping(l.Peer, func(_ overlay.Link, err error) {
-		l.doubted = false
+		l.checking = false
 		if err == nil {
 			l.heard = m.clock()
 		} else if l.heard < asked && m.link(l.Peer) == l {
@@ -182,7 +182,7 @@ func (m *Mesh) doubt(l *link) {
 	})
 }
 
-func (m *Mesh) onBeat(from overlay.Peer, b beacon) {
+func (m *Mesh) onHeartbeat(from overlay.Peer, b heartbeat) {
 	l := m.link(from)
 	if l == nil {
 		if !m.knows(from) {
@@ -195,5 +195,5 @@ func (m *Mesh) onBeat(from overlay.Peer, b beacon) {
 	if b.Echo > 0 && b.Echo < l.heard {
 		l.samples.add(l.heard - b.Echo)
 	}
-	m.core.hear(b.Pulse)
+	m.core.hear(b.Beacon)
 }

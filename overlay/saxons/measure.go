@@ -11,8 +11,8 @@ import (
 const (
 	// pings is the most samples behind an RTT, as in section 5 of the paper.
 	pings = 10
-	// farAway stands for a distance that is not known.
-	farAway = time.Duration(math.MaxInt64)
+	// unknownDistance stands for a distance that is not known.
+	unknownDistance = time.Duration(math.MaxInt64)
 )
 
 // samples holds the last round trips to one peer.
@@ -83,7 +83,7 @@ func (v vector) distance(other vector) time.Duration {
 		}
 	}
 	if shared == 0 {
-		return farAway
+		return unknownDistance
 	}
 	return time.Duration(math.Sqrt(squares / shared))
 }
@@ -97,7 +97,7 @@ func (m *Mesh) locate() {
 	m.nextLocate = m.rounds + roundsBetweenTries
 	for i, addr := range m.settings.Landmarks {
 		if m.vector[i] == 0 {
-			m.measure(overlay.Peer{Addr: addr}, farAway, func(s samples) {
+			m.measure(overlay.Peer{Addr: addr}, unknownDistance, func(s samples) {
 				m.vector = slices.Clone(m.vector)
 				m.vector[i] = max(s.rtt, 1)
 			})

@@ -27,8 +27,8 @@ func (m *Mesh) self() member {
 	return member{Peer: m.node.Self(), Clusters: m.clusters, Vector: m.vector}
 }
 
-// A subset is a random sample of members. It stays random because nodes trade
-// members rather than copy them, and it sheds the dead because a node trades
+// A subset is a random sample of members. It stays random because nodes exchange
+// members rather than copy them, and it sheds the dead because a node exchanges
 // with its oldest member, which it drops to do so.
 type subset []member
 
@@ -82,10 +82,10 @@ func (s *subset) add(m member, given []member) []member {
 	return nil
 }
 
-// shuffle trades members of the whole overlay, or of one leaf cluster.
-const shuffle overlay.Call[trade, trade] = "saxons.shuffle"
+// shuffle exchanges members of the whole overlay, or of one leaf cluster.
+const shuffle overlay.Call[exchange, exchange] = "saxons.shuffle"
 
-type trade struct {
+type exchange struct {
 	In      overlay.Cluster
 	Self    member
 	Members []member
@@ -104,33 +104,33 @@ func (m *Mesh) refreshSubsets() {
 
 func (m *Mesh) shuffleWith(peer overlay.Peer, in overlay.Cluster) {
 	given := m.offer(in)
-	shuffle.Ask(m.node, peer, given, func(got trade, err error) {
+	shuffle.Ask(m.node, peer, given, func(got exchange, err error) {
 		if err != nil || !m.isOther(got.Self) {
 			return
 		}
 		m.accept(got, given.Members)
 		if in == overlay.Root {
-			m.everyone.add(got.Self, nil) // it was dropped for the trade, but there may be room
+			m.everyone.add(got.Self, nil) // it was dropped for the exchange, but there may be room
 		}
 		m.compareCores(got)
 		m.fill()
 	})
 }
 
-func (m *Mesh) onShuffle(_ overlay.Peer, got trade) trade {
+func (m *Mesh) onShuffle(_ overlay.Peer, got exchange) exchange {
 	given := m.offer(got.In)
 	got.Members = append([]member{got.Self}, got.Members...)
 	m.accept(got, given.Members)
 	return given
 }
 
-func (m *Mesh) offer(in overlay.Cluster) trade {
-	t := trade{In: in, Self: m.self(), Core: m.core.steady()}
+func (m *Mesh) offer(in overlay.Cluster) exchange {
+	t := exchange{In: in, Self: m.self(), Core: m.core.steady()}
 	t.Members = m.subsetOf(in).sample(m.node.Rand(), shuffleSize)
 	return t
 }
 
-func (m *Mesh) accept(got trade, given []member) {
+func (m *Mesh) accept(got exchange, given []member) {
 	for _, other := range got.Members {
 		if !m.isOther(other) {
 			continue

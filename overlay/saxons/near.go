@@ -15,23 +15,23 @@ const (
 	probesAtRandom  = shuffleSize
 )
 
-// strangers returns the members of a subset that the node has no link to, in
+// unlinked returns the members of a subset that the node has no link to, in
 // random order.
-func (m *Mesh) strangers(s subset) []member {
+func (m *Mesh) unlinked(s subset) []member {
 	return slices.DeleteFunc(s.sample(m.node.Rand(), len(s)), func(other member) bool { return m.knows(other.Peer) })
 }
 
-// candidates returns the strangers that are not to be skipped, first those that
+// candidates returns the unlinked members that are not to be skipped, first those that
 // seem nearest without a probe.
 func (m *Mesh) candidates(skip map[overlay.ID]bool) []member {
 	skipped := func(other member) bool { return skip[other.Peer.ID] }
-	candidates := slices.DeleteFunc(m.strangers(m.everyone), skipped)
+	candidates := slices.DeleteFunc(m.unlinked(m.everyone), skipped)
 	switch m.settings.Near {
 	case ByCluster:
 		candidates = slices.DeleteFunc(candidates, func(other member) bool { return m.fellows.index(other.Peer.Addr) >= 0 })
 		slices.SortStableFunc(candidates, func(a, b member) int { return m.sharedTiers(b) - m.sharedTiers(a) })
 		// Links within the leaf are the shortest, but only those that leave it lead anywhere.
-		fellows := slices.DeleteFunc(m.strangers(m.fellows), skipped)
+		fellows := slices.DeleteFunc(m.unlinked(m.fellows), skipped)
 		return append(fellows[:min(len(fellows), probesByCluster/2)], candidates...)
 	case ByLandmarks:
 		slices.SortStableFunc(candidates, func(a, b member) int {

@@ -7,15 +7,15 @@ import (
 )
 
 const (
-	// coreRounds is how long a core may go without a new pulse, and how long a
+	// coreRounds is how long a core may go without a new beacon, and how long a
 	// node must have had its core before a different one means a partition.
 	coreRounds = 6
 	// maxStopped is the number of lost cores that a node keeps.
 	maxStopped = 8
 )
 
-// A pulse spreads over the links from the core: the node with the least ID.
-type pulse struct {
+// A coreBeacon spreads over the links from the core: the node with the least ID.
+type coreBeacon struct {
 	Core  overlay.ID
 	Count uint64
 }
@@ -23,13 +23,13 @@ type pulse struct {
 // core is a node's belief about the core. Nodes that the links connect come to
 // have the same one, so two that keep different ones are in different parts.
 type core struct {
-	pulse pulse
-	// rounds is the count that the node puts on pulses of its own.
+	beacon coreBeacon
+	// rounds is the count that the node puts on beacons of its own.
 	rounds uint64
-	// held and silent count the rounds since the core changed, and since its last pulse.
+	// held and silent count the rounds since the core changed, and since its last beacon.
 	held, silent int
-	// stopped has the last pulses of former cores, which neighbours may still repeat.
-	stopped []pulse
+	// stopped has the last beacons of former cores, which neighbours may still repeat.
+	stopped []coreBeacon
 }
 
 func (c *core) tick(self overlay.ID) {
@@ -37,23 +37,23 @@ func (c *core) tick(self overlay.ID) {
 	c.held++
 	c.silent++
 	switch {
-	case c.pulse.Core == self:
-		c.pulse.Count = c.rounds
+	case c.beacon.Core == self:
+		c.beacon.Count = c.rounds
 	case c.silent > coreRounds:
-		c.stopped = append(c.stopped[max(0, len(c.stopped)+1-maxStopped):], c.pulse)
-		c.pulse, c.held = pulse{self, c.rounds}, 0
+		c.stopped = append(c.stopped[max(0, len(c.stopped)+1-maxStopped):], c.beacon)
+		c.beacon, c.held = coreBeacon{self, c.rounds}, 0
 	}
 }
 
-func (c *core) hear(p pulse) {
-	if slices.ContainsFunc(c.stopped, func(last pulse) bool { return last.Core == p.Core && last.Count >= p.Count }) {
+func (c *core) hear(p coreBeacon) {
+	if slices.ContainsFunc(c.stopped, func(last coreBeacon) bool { return last.Core == p.Core && last.Count >= p.Count }) {
 		return
 	}
 	switch {
-	case p.Core < c.pulse.Core:
-		c.pulse, c.held, c.silent = p, 0, 0
-	case p.Core == c.pulse.Core && p.Count > c.pulse.Count:
-		c.pulse, c.silent = p, 0
+	case p.Core < c.beacon.Core:
+		c.beacon, c.held, c.silent = p, 0, 0
+	case p.Core == c.beacon.Core && p.Count > c.beacon.Count:
+		c.beacon, c.silent = p, 0
 	}
 }
 
@@ -62,11 +62,11 @@ func (c *core) steady() overlay.ID {
 	if c.held < coreRounds {
 		return 0
 	}
-	return c.pulse.Core
+	return c.beacon.Core
 }
 
 // compareCores links to the partner in a shuffle if it is in another part.
-func (m *Mesh) compareCores(got trade) {
+func (m *Mesh) compareCores(got exchange) {
 	switch mine := m.core.steady(); {
 	case mine == 0 || got.Core == 0:
 	case mine == got.Core:

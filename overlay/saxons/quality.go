@@ -18,7 +18,7 @@ func (m *Mesh) fill() {
 // fillRandom makes the random links that are missing, even if near links have
 // taken their place in the meantime.
 func (m *Mesh) fillRandom() {
-	for _, other := range m.strangers(m.everyone) {
+	for _, other := range m.unlinked(m.everyone) {
 		if m.planned(random) < m.settings.Random {
 			m.connect(other, random, samples{})
 		}
@@ -65,6 +65,6 @@ func (m *Mesh) trim() {
 		m.oldest(random).role = near
 	}
 	if m.count(near)+m.count(random) > m.settings.Active {
-		m.sever(m.longest().Peer)
+		m.disconnect(m.longest().Peer)
 	}
 }

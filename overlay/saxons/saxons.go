@@ -15,15 +15,15 @@ import (
 
 // A node tunes its links every period at first, and seldom after that.
 const (
-	calmShuffle = 8  // periods between shuffles, once tuned
-	calmReview  = 60 // periods between searches for shorter links, once tuned
+	tunedShufflePeriods = 8  // periods between shuffles, once tuned
+	tunedSearchPeriods  = 60 // periods between searches for shorter links, once tuned
 )
 
 // A Mesh is one node's part in Saxons.
 type Mesh struct {
 	node     *overlay.Node
 	settings Settings
-	born     time.Time
+	started  time.Time
 	onChange func()
 
 	ready  bool
@@ -47,12 +47,12 @@ type Mesh struct {
 // must be valid.
 func New(n *overlay.Node, settings Settings) *Mesh {
 	m := &Mesh{
-		node: n, settings: settings, born: n.Now(), onChange: func() {},
-		vector: make(vector, len(settings.Landmarks)), core: core{pulse: pulse{Core: n.Self().ID}},
+		node: n, settings: settings, started: n.Now(), onChange: func() {},
+		vector: make(vector, len(settings.Landmarks)), core: core{beacon: coreBeacon{Core: n.Self().ID}},
 	}
 	shuffle.Serve(n, m.onShuffle)
 	invite.Serve(n, m.onInvite)
-	beat.Handle(n, m.onBeat)
+	keepAlive.Handle(n, m.onHeartbeat)
 	unlink.Handle(n, func(from overlay.Peer, _ struct{}) { m.remove(from) })
 	return m
 }
@@ -73,7 +73,7 @@ func (m *Mesh) Links() []overlay.Link {
 func (m *Mesh) Forget(peer overlay.Peer) {
 	if m.link(peer) != nil {
 		m.lost.Add(peer)
-		m.sever(peer)
+		m.disconnect(peer)
 	}
 }
 
@@ -88,19 +88,19 @@ func (m *Mesh) round() {
 	m.rounds++
 	m.followClusters()
 	m.core.tick(m.node.Self().ID)
-	m.tendLinks()
+	m.sendHeartbeats()
 	m.bootstrap()
 	m.seekOtherParts()
 	m.fill()
 
 	tuning := m.rounds <= m.tuneUntil
-	if tuning || m.rounds%calmShuffle == 0 {
+	if tuning || m.rounds%tunedShufflePeriods == 0 {
 		m.refreshSubsets()
 	}
 	switch {
 	case tuning:
 		m.improve()
-	case !m.settings.Freeze && m.rounds%calmReview == 0:
+	case !m.settings.Freeze && m.rounds%tunedSearchPeriods == 0:
 		m.fillRandom()
 		m.improve()
 	default:

@@ -134,7 +134,7 @@ func TestOnlyAFrozenMeshStopsImproving(t *testing.T) {
 	for _, freeze := range []bool{true, false} {
 		f := grow(t, func(s *Settings) { s.Near, s.Tuning, s.Freeze = ByProbe, 0, freeze })
 		before := f.local()
-		f.run(calmReview)
+		f.run(tunedSearchPeriods)
 		if improved := f.local() > before; improved == freeze {
 			t.Errorf("with Freeze %v, the local share went from %.2f to %.2f", freeze, before, f.local())
 		}
@@ -145,7 +145,7 @@ func TestANearLinkDoesNotKeepTheRandomOnesPlace(t *testing.T) {
 	f := grow(t, nil)
 	m := f.mesh(0)
 	m.oldest(random).role = near
-	if f.run(3 * calmReview); m.count(random) != 1 {
+	if f.run(3 * tunedSearchPeriods); m.count(random) != 1 {
 		t.Errorf("the node has %d random links, want 1", m.count(random))
 	}
 	f.checkLinks()
@@ -174,7 +174,7 @@ func TestTheDeadAreReplacedAndForgotten(t *testing.T) {
 	f.run(20)
 	f.checkLinks()
 
-	f.run(2 * subsetSize * calmShuffle)
+	f.run(2 * subsetSize * tunedShufflePeriods)
 	known := make(map[int]int)
 	for _, host := range f.Live() {
 		for _, other := range f.mesh(host).everyone {
@@ -191,7 +191,7 @@ func TestTheDeadAreReplacedAndForgotten(t *testing.T) {
 func TestALongPartitionIsRepaired(t *testing.T) {
 	f := grow(t, nil)
 	f.Partition(func(host int) bool { return host%sites == 0 })
-	f.run(2 * subsetSize * calmShuffle) // until the sides have forgotten each other
+	f.run(2 * subsetSize * tunedShufflePeriods) // until the sides have forgotten each other
 	if n := f.reachable(); n != hosts/sites {
 		t.Fatalf("the site that is cut off is a part of %d hosts", n)
 	}
@@ -253,7 +253,7 @@ func TestVectorsAreComparedOnTheLandmarksThatBothHave(t *testing.T) {
 	if d := (vector{10, 0, 50, 9}).distance(vector{11, 99, 43}); d != 5 {
 		t.Errorf("the distance is %d, want 5", d)
 	}
-	if d := (vector{10, 0}).distance(vector{0, 10}); d != farAway {
+	if d := (vector{10, 0}).distance(vector{0, 10}); d != unknownDistance {
 		t.Errorf("with no landmark in common, the distance is %d", d)
 	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 // The paper floods each advertisement anew every round. Here a node sends its
-// neighbours what has changed, and each round only the number of the edition
+// neighbours what has changed, and each round only the serial number
 // that they should have. That refreshes all of it; without it, all of it expires.
 const (
 	announce overlay.Message[update] = "saxons.announce"
@@ -19,22 +19,23 @@ const (
 // refreshPeriods is the length of such a round.
 const refreshPeriods = 4
 
-// An update leads from one edition of a node's routes to another. With a Base of
-// zero it is whole, and with equal editions it is a mere refresh.
+// An update leads from one version of a node's routes to another. With a Base of
+// zero it is whole, and with equal serials it is a mere refresh.
 type update struct {
-	Base, Edition uint64
-	Routes        []route      `cbor:",omitempty"`
-	Withdrawn     []overlay.ID `cbor:",omitempty"`
-	Notices       []notice     `cbor:",omitempty"`
+	Base      uint64
+	Serial    uint64       `cbor:"Edition"` // as released nodes name it
+	Routes    []route      `cbor:",omitempty"`
+	Withdrawn []overlay.ID `cbor:",omitempty"`
+	Notices   []notice     `cbor:",omitempty"`
 }
 
 // A neighbour is the far end of a link.
 type neighbour struct {
 	overlay.Link
-	// edition is that of its last update, or zero, and refreshed is when it came.
-	edition   uint64
+	// serial is that of its last update, or zero, and refreshed is when it came.
+	serial    uint64
 	refreshed time.Time
-	inbox     []update // those that wait for the next step
+	inbox     []update // those that wait for the next recomputation
 	notices   []notice
 	// told is whether it has been sent a whole update.
 	told bool
@@ -50,7 +51,7 @@ func (d *DHT) neighbour(peer overlay.Peer) *neighbour {
 }
 
 // followMesh brings the neighbours into line with the links, and reports whether
-// that calls for a step.
+// that calls for a recomputation.
 func (d *DHT) followMesh() (changed bool) {
 	links, remeasured := d.mesh.Links(), false
 	for _, l := range links {
@@ -68,14 +69,14 @@ func (d *DHT) followMesh() (changed bool) {
 	return changed || remeasured
 }
 
-// expire has the next step forget the routes that have gone unrefreshed, and
+// expire has the next recomputation forget the routes that have gone unrefreshed, and
 // reports whether there are any.
 func (d *DHT) expire() (expired bool) {
 	const missed = 3
 	life := missed*refreshPeriods*d.node.Timing().Period + d.node.Timing().Timeout
 	for _, n := range d.neighbours {
-		if n.edition != 0 && d.node.Now().Sub(n.refreshed) > life {
-			n.edition, n.inbox, expired = 0, []update{{}}, true
+		if n.serial != 0 && d.node.Now().Sub(n.refreshed) > life {
+			n.serial, n.inbox, expired = 0, []update{{}}, true
 		}
 	}
 	return expired
@@ -84,25 +85,25 @@ func (d *DHT) expire() (expired bool) {
 func (d *DHT) refresh() {
 	for _, n := range d.neighbours {
 		if n.told {
-			announce.Send(d.node, n.Peer, update{Base: d.edition, Edition: d.edition})
+			announce.Send(d.node, n.Peer, update{Base: d.serial, Serial: d.serial})
 		}
 	}
 }
 
 func (d *DHT) onUpdate(from overlay.Peer, u update) {
 	if d.neighbour(from) == nil {
-		d.followMesh() // the link may be newer than the last step
+		d.followMesh() // the link may be newer than the last recomputation
 	}
 	n := d.neighbour(from)
 	switch {
 	case n == nil:
-	case u.Base != 0 && u.Base != n.edition:
+	case u.Base != 0 && u.Base != n.serial:
 		repeat.Send(d.node, from, struct{}{})
 	default:
-		n.edition, n.refreshed = u.Edition, d.node.Now()
-		if u.Base != u.Edition {
+		n.serial, n.refreshed = u.Serial, d.node.Now()
+		if u.Base != u.Serial {
 			n.inbox = append(n.inbox, u)
-			d.stepSoon()
+			d.recomputeSoon()
 		}
 	}
 }
@@ -110,7 +111,7 @@ func (d *DHT) onUpdate(from overlay.Peer, u update) {
 func (d *DHT) onRepeat(from overlay.Peer, _ struct{}) {
 	if n := d.neighbour(from); n != nil {
 		n.told = false
-		d.stepSoon()
+		d.recomputeSoon()
 	}
 }
 
@@ -146,17 +147,17 @@ func (d *DHT) apply(from *neighbour, u update) {
 }
 
 func (d *DHT) publish(noticesChanged bool) {
-	news := update{Base: d.edition, Notices: d.notices}
+	news := update{Base: d.serial, Notices: d.notices}
 	news.Routes, news.Withdrawn = d.table.takeChanges()
 	if noticesChanged || len(news.Routes)+len(news.Withdrawn) > 0 {
-		d.edition++
+		d.serial++
 	}
-	news.Edition = d.edition
+	news.Serial = d.serial
 	for _, n := range d.neighbours {
 		if !n.told {
 			n.told = true
-			announce.Send(d.node, n.Peer, update{Edition: d.edition, Routes: d.table.relayed(), Notices: d.notices})
-		} else if news.Base != news.Edition {
+			announce.Send(d.node, n.Peer, update{Serial: d.serial, Routes: d.table.relayed(), Notices: d.notices})
+		} else if news.Base != news.Serial {
 			announce.Send(d.node, n.Peer, news)
 		}
 	}

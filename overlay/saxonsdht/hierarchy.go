@@ -133,7 +133,7 @@ func (d *DHT) describeSelf() {
 	}
 }
 
-// A change is a step up or down the hierarchy that a node may plan.
+// A change is a move up or down the hierarchy that a node may plan.
 type change int
 
 const (
@@ -166,7 +166,7 @@ type plan struct {
 }
 
 // review plans a change of level, calls one off, or makes one that is due. The
-// delay is worked out anew at each step, since rivals come and go.
+// delay is worked out anew at each recomputation, since rivals come and go.
 func (d *DHT) review() {
 	wanted, now := d.wanted(), d.node.Now()
 	if wanted == stay {
@@ -183,7 +183,7 @@ func (d *DHT) review() {
 		d.plan.wake = due
 		d.node.After(due.Sub(now), func() {
 			if d.plan.wake.Equal(due) {
-				d.step()
+				d.recompute()
 			}
 		})
 	}
@@ -199,7 +199,7 @@ func (d *DHT) changeLevel() {
 	// The node's entry must have its new level before it lists its children.
 	last := d.table.entry(d.table.self).Advertisement
 	d.table.advertise(&advertisement{Peer: last.Peer, Version: last.Version + 1, Children: make([]circle, d.level)})
-	d.stepSoon() // to plan the next change
+	d.recomputeSoon() // to plan the next change
 }
 
 // delay is a period, the time for news to cross the routing radius, and a random

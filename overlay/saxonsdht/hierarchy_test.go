@@ -215,7 +215,7 @@ func TestMalformedUpdatesDoNoHarm(t *testing.T) {
 	f := grow(t, 2, 1, 1)
 	stranger := overlay.Peer{ID: 7, Addr: "1"}
 	announce.Send(f.Node(1), f.Node(0).Self(), update{
-		Edition: math.MaxUint64,
+		Serial: math.MaxUint64,
 		Routes: []route{
 			{},
 			{Advertisement: &advertisement{Peer: stranger}, Hops: -3},

@@ -21,7 +21,7 @@ func (c circle) owner(key overlay.ID, level int) overlay.ID {
 
 // point is the hash for a level. Keys that are close at one level, and so reach
 // the same landmark, are spread over the whole circle at the next. The keys are
-// hashes already, so the mixing step of SplitMix64 does for the paper's MD5.
+// hashes already, so the finaliser of SplitMix64 does for the paper's MD5.
 func point(key overlay.ID, level int) overlay.ID {
 	x := key + overlay.ID(level+1)*0x9e3779b97f4a7c15
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
@@ -85,14 +85,14 @@ func (d *DHT) Heirs(in overlay.Cluster, _ overlay.ID) []overlay.Peer {
 	if in != overlay.Root {
 		return nil
 	}
-	if d.heirs == nil {
+	if d.replicas == nil {
 		entries := d.table.entries
 		self, _ := d.table.search(d.table.self)
-		for i := 1; i < len(entries) && len(d.heirs) < enough; i++ {
+		for i := 1; i < len(entries) && len(d.replicas) < enough; i++ {
 			if e := &entries[(self+i)%len(entries)]; e.Hops <= routingRadius(0) {
-				d.heirs = append(d.heirs, e.Advertisement.Peer)
+				d.replicas = append(d.replicas, e.Advertisement.Peer)
 			}
 		}
 	}
-	return d.heirs
+	return d.replicas
 }

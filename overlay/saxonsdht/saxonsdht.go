@@ -34,12 +34,12 @@ type DHT struct {
 	neighbours []*neighbour
 	table      table
 	notices    []notice
-	edition    uint64 // of what the node tells its neighbours
-	// paidUp is when the steps so far would be over, at two a period.
-	paidUp  time.Time
-	stepDue bool
+	serial     uint64 // of what the node tells its neighbours
+	// busyUntil is when the recomputations so far would be over, at two a period.
+	busyUntil    time.Time
+	recomputeDue bool
 
-	// What follows is worked out from the table at each step.
+	// What follows is worked out from the table at each recomputation.
 	topLevel int
 	top      circle
 	share    []arc
@@ -47,12 +47,12 @@ type DHT struct {
 	// Until doubtUntil, the node may be gaining keys.
 	doubtUntil time.Time
 	inDoubt    bool
-	heirs      []overlay.Peer // nil until they are asked for
+	replicas   []overlay.Peer // nil until they are asked for
 }
 
 // New returns a hash table on a mesh of the same node.
 func New(n *overlay.Node, mesh *saxons.Mesh) *DHT {
-	d := &DHT{node: n, mesh: mesh, edition: 1}
+	d := &DHT{node: n, mesh: mesh, serial: 1}
 	d.table.self = n.Self().ID
 	d.table.advertise(&advertisement{Peer: n.Self()})
 	return d
@@ -68,10 +68,10 @@ func (d *DHT) Join() {
 func (d *DHT) Start() {
 	announce.Handle(d.node, d.onUpdate)
 	repeat.Handle(d.node, d.onRepeat)
-	d.mesh.OnChange(d.stepSoon)
+	d.mesh.OnChange(d.recomputeSoon)
 	d.node.Every(d.node.Timing().Period, d.round)
 	d.node.Every(refreshPeriods*d.node.Timing().Period, d.refresh)
-	d.step()
+	d.recompute()
 }
 
 // Ready implements [overlay.Protocol]: the node has been given a share of the keys.
@@ -83,7 +83,7 @@ func (d *DHT) Links() []overlay.Link { return d.mesh.Links() }
 // Forget implements [overlay.Protocol].
 func (d *DHT) Forget(peer overlay.Peer) {
 	d.mesh.Forget(peer)
-	d.step()
+	d.recompute()
 }
 
 // Leave implements [overlay.Protocol].
@@ -102,37 +102,37 @@ func (d *DHT) Routes() (n int) {
 
 func (d *DHT) round() {
 	if changed := d.followMesh(); d.expire() || changed || !d.placed {
-		d.stepSoon()
+		d.recomputeSoon()
 	}
 	if d.inDoubt || d.node.Now().Before(d.doubtUntil) {
 		d.node.Unsettle()
 	}
 }
 
-// stepSoon lets news gather for a moment, so that one update carries it all. A
-// burst of steps goes at eight a period; if the news never ends, they slow to two.
-func (d *DHT) stepSoon() {
-	if d.stepDue {
+// recomputeSoon lets news gather for a moment, so that one update carries it all. A
+// burst of recomputations goes at eight a period; if the news never ends, they slow to two.
+func (d *DHT) recomputeSoon() {
+	if d.recomputeDue {
 		return
 	}
 	const burst = 6
 	period, now := d.node.Timing().Period, d.node.Now()
-	owed := max(d.paidUp.Sub(now), 0) + period/2
-	d.stepDue, d.paidUp = true, now.Add(owed)
-	d.node.After(max(period/8, owed-burst*period/2), func() {
-		d.stepDue = false
-		d.step()
+	backlog := max(d.busyUntil.Sub(now), 0) + period/2
+	d.recomputeDue, d.busyUntil = true, now.Add(backlog)
+	d.node.After(max(period/8, backlog-burst*period/2), func() {
+		d.recomputeDue = false
+		d.recompute()
 	})
 }
 
-// step takes in what has happened since the last, and passes it on. The mapping
+// recompute takes in what has happened since the last, and passes it on. The mapping
 // of keys changes here and nowhere else, so the store is always told in time.
-func (d *DHT) step() {
+func (d *DHT) recompute() {
 	d.followMesh()
 	d.applyUpdates()
 	noticesChanged := d.gatherNotices()
 	d.review()
 	d.describeSelf()
-	d.survey()
+	d.findShare()
 	d.publish(noticesChanged)
 }

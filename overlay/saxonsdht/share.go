@@ -21,9 +21,9 @@ func (c circle) arc(level int, parent, child overlay.ID) (arc, bool) {
 	return arc{level, parent, c[(i+len(c)-1)%len(c)], child}, true
 }
 
-// survey works out from the table which keys come to this node, and warns the
+// findShare works out from the table which keys come to this node, and warns the
 // store if there may be new ones. Changes elsewhere do not hold up its reads.
-func (d *DHT) survey() {
+func (d *DHT) findShare() {
 	d.findTop()
 	share := d.arcsFromTop()
 	contested := len(d.top) > 1 || d.table.find(d.top[0], 0).Advertisement.Contested
@@ -31,11 +31,11 @@ func (d *DHT) survey() {
 
 	gained := slices.ContainsFunc(share, func(a arc) bool { return !slices.Contains(d.share, a) })
 	if gained || contested || d.inDoubt {
-		// The holders of those keys may hear of it a few steps later than this node.
+		// The holders of those keys may hear of it a few recomputations later than this node.
 		d.doubtUntil = d.node.Now().Add(2 * d.node.Timing().Period)
 		d.node.Unsettle()
 	}
-	d.share, d.inDoubt, d.heirs = share, contested, nil
+	d.share, d.inDoubt, d.replicas = share, contested, nil
 }
 
 // findTop finds the top circle. It has several landmarks only while they are

@@ -113,7 +113,7 @@ func (t *table) entry(id overlay.ID) *entry {
 // advertise sets the node's own entry.
 func (t *table) advertise(a *advertisement) { t.set(t.entry(t.self), route{Advertisement: a}) }
 
-// hear records a neighbour's route, in place of its last to that landmark.
+// hear stores a neighbour's route, in place of its last to that landmark.
 func (t *table) hear(o offer) {
 	a := o.Advertisement
 	if a == nil || a.Peer.ID == t.self || a.level() > maxLevel || o.Hops < 0 || o.Hops >= routingRadius(a.level()) {

@@ -28,10 +28,10 @@ func Cyclone() overlay.Design { return dht.Clustered() }
 
 const digitBits = 4
 
-// surrogate counts, digit by digit, the steps up and round from a key to an ID.
-func surrogate(key, id overlay.ID) (steps overlay.ID) {
+// surrogate counts, digit by digit, how far it is up and round from a key to an ID.
+func surrogate(key, id overlay.ID) (distance overlay.ID) {
 	for digit := overlay.ID(1<<digitBits - 1); digit != 0; digit <<= digitBits {
-		steps |= (id&digit - key&digit) & digit
+		distance |= (id&digit - key&digit) & digit
 	}
-	return steps
+	return distance
 }

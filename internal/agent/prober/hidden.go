@@ -49,24 +49,24 @@ func VisibilityOf(trace measure.Trace) Visibility {
 	return Hidden
 }
 
-// A hidingWatch looks for a run of hidden paths with no visible one among them.
-type hidingWatch struct {
+// A hiddenPathDetector looks for a run of hidden paths with no visible one among them.
+type hiddenPathDetector struct {
 	mu  sync.Mutex
 	run int
 }
 
-// enough is the length of such a run.
-const enough = 3
+// minHiddenRun is the length of such a run.
+const minHiddenRun = 3
 
 // PathsHidden reports whether the latest traces have shown no routers.
 func (p *Prober) PathsHidden() bool {
-	p.hiding.mu.Lock()
-	defer p.hiding.mu.Unlock()
-	return p.hiding.run >= enough
+	p.hidden.mu.Lock()
+	defer p.hidden.mu.Unlock()
+	return p.hidden.run >= minHiddenRun
 }
 
 // noticed reports whether trace is the one that completes such a run.
-func (w *hidingWatch) noticed(trace measure.Trace) bool {
+func (w *hiddenPathDetector) noticed(trace measure.Trace) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	switch VisibilityOf(trace) {
@@ -74,7 +74,7 @@ func (w *hidingWatch) noticed(trace measure.Trace) bool {
 		w.run = 0
 	case Hidden:
 		w.run++
-		return w.run == enough
+		return w.run == minHiddenRun
 	case Inconclusive:
 	}
 	return false

@@ -22,7 +22,7 @@ type Prober struct {
 	tracer *traceroute.Tracer
 	pinger probe.Pinger
 	log    *slog.Logger
-	hiding hidingWatch
+	hidden hiddenPathDetector
 	traced chan struct{} // holds a token once there is a new path
 }
 
@@ -73,7 +73,7 @@ func (p *Prober) Trace(ctx context.Context, target netip.Addr) (measure.Trace, e
 }
 
 func (p *Prober) note(trace measure.Trace) {
-	if p.hiding.noticed(trace) {
+	if p.hidden.noticed(trace) {
 		p.log.Warn("this host's paths are hidden, so pings alone will place it", "remedy", HiddenRemedy)
 	}
 	select {

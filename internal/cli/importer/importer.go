@@ -65,7 +65,7 @@ func (im *Import) Flush(ctx context.Context) error {
 	}
 	batch := im.batch
 	im.batch, im.records = nil, 0
-	receipt, err := im.insist(ctx, batch)
+	receipt, err := im.sendWithRetries(ctx, batch)
 	if err != nil {
 		return fmt.Errorf("after %d measurements: %w; it is safe to import the same files again",
 			im.total.Stored+im.total.Duplicates, err)
@@ -78,7 +78,7 @@ func (im *Import) Flush(ctx context.Context) error {
 // Total sums up the server's receipts.
 func (im *Import) Total() api.Receipt { return im.total }
 
-func (im *Import) insist(ctx context.Context, batch []byte) (api.Receipt, error) {
+func (im *Import) sendWithRetries(ctx context.Context, batch []byte) (api.Receipt, error) {
 	for attempt := 1; ; attempt++ {
 		receipt, err := im.send(ctx, "application/x-ndjson", batch)
 		if err == nil || attempt == attempts || isFinal(err) {

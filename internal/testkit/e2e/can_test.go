@@ -37,7 +37,7 @@ func (b binaries) canNodesServeKeysMulticastsAndObjects(t *testing.T, program st
 		expect(n, http.MethodGet, "/v1/multicast/news?wait=30s", "", http.StatusOK, hello)
 	}
 
-	keys := newLedger(t, "")
+	keys := newAckedWrites(t, "")
 	keys.write(nodes, 16)
 	expect(nodes[0], http.MethodPut, "/v1/objects/film", "", http.StatusNoContent, "")
 	expect(nodes[3], http.MethodPut, "/v1/objects/film", "", http.StatusNoContent, "")

@@ -84,7 +84,7 @@ func (b binaries) sixteenNodesInTheLabLoseNoKey(t *testing.T, program string) {
 	}
 	awaitReady(t, nodes...)
 
-	global, local := newLedger(t, ""), newLedger(t, "?tier=leaf")
+	global, local := newAckedWrites(t, ""), newAckedWrites(t, "?tier=leaf")
 	changes := []struct {
 		node   int
 		signal os.Signal // nil to start it
@@ -148,7 +148,7 @@ func (b binaries) aNodeWhoseClusterChangesRejoins(t *testing.T, program string) 
 		nodes[host] = launchNode(t, run, &http.Transport{})
 	}
 	awaitReady(t, nodes...)
-	global, local := newLedger(t, ""), newLedger(t, "?tier=leaf")
+	global, local := newAckedWrites(t, ""), newAckedWrites(t, "?tier=leaf")
 	global.write(nodes, 40)
 	local.write(nodes[:4], 20)
 

@@ -96,22 +96,22 @@ func awaitOneOverlay(t *testing.T, nodes []*overlayNode, tier string) {
 	})
 }
 
-// A ledger records the writes at one tier that nodes have acknowledged.
-type ledger struct {
+// ackedWrites holds the writes at one tier that nodes have acknowledged.
+type ackedWrites struct {
 	t      *testing.T
 	tier   string
 	values []string // by key; empty if it was deleted
 }
 
-func newLedger(t *testing.T, tier string) *ledger {
+func newAckedWrites(t *testing.T, tier string) *ackedWrites {
 	t.Helper()
-	return &ledger{t: t, tier: tier}
+	return &ackedWrites{t: t, tier: tier}
 }
 
-func (l *ledger) path(key int) string { return "/v1/keys/" + strconv.Itoa(key) + l.tier }
+func (l *ackedWrites) path(key int) string { return "/v1/keys/" + strconv.Itoa(key) + l.tier }
 
 // write adds n keys, each through another node, and deletes an old one.
-func (l *ledger) write(nodes []*overlayNode, n int) {
+func (l *ackedWrites) write(nodes []*overlayNode, n int) {
 	l.t.Helper()
 	send := func(method string, key int) {
 		if status, answer := nodes[key%len(nodes)].call(method, l.path(key), l.values[key]); status != http.StatusNoContent {
@@ -128,7 +128,7 @@ func (l *ledger) write(nodes []*overlayNode, n int) {
 }
 
 // mistake reads each key, through another node than wrote it.
-func (l *ledger) mistake(nodes []*overlayNode) error {
+func (l *ackedWrites) mistake(nodes []*overlayNode) error {
 	l.t.Helper()
 	for key, want := range l.values {
 		status, got := nodes[(key+1)%len(nodes)].call(http.MethodGet, l.path(key), "")
@@ -139,7 +139,7 @@ func (l *ledger) mistake(nodes []*overlayNode) error {
 	return nil
 }
 
-func (l *ledger) verify(nodes []*overlayNode) {
+func (l *ackedWrites) verify(nodes []*overlayNode) {
 	l.t.Helper()
 	check(l.t, l.mistake(nodes))
 }

@@ -40,7 +40,7 @@ func (b binaries) saxonsNodesShowTheirLinksAndLoseNoKey(t *testing.T, program st
 		})
 	}
 
-	keys := newLedger(t, "")
+	keys := newAckedWrites(t, "")
 	for host, signal := range []os.Signal{os.Kill, syscall.SIGTERM, os.Kill} {
 		keys.write(running(nodes), 24)
 		nodes[host].stop(signal)

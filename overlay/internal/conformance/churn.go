@@ -33,13 +33,13 @@ func anyChurnEndsInAgreement(t *testing.T, design overlay.Design, options Option
 }
 
 func (f *fleet) burst(t *rapid.T) {
-	veterans, departures := slices.Clone(f.live), 0
+	before, departures := slices.Clone(f.live), 0
 	for range rapid.IntRange(1, 6).Draw(t, "changes") {
 		host := rapid.IntRange(0, hosts-1).Draw(t, "host")
 		switch {
 		case !slices.Contains(f.live, host):
 			f.launch(host)
-		case departures == min(2, len(veterans)-1):
+		case departures == min(2, len(before)-1):
 		case rapid.Bool().Draw(t, "graceful"):
 			departures++
 			f.leave(host)

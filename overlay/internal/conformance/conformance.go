@@ -12,9 +12,9 @@ import (
 
 // Options adapt the suite to a design.
 type Options struct {
-	// Patience is how many periods the overlay may take to mend itself after a
+	// MendPeriods is how many periods the overlay may take to mend itself after a
 	// change: 120 by default.
-	Patience int
+	MendPeriods int
 }
 
 // Run runs the suite.
@@ -87,7 +87,7 @@ func nodesThatStartTogetherAgreeOnOwners(f *fleet) {
 		owners[path.Owner()] = true
 	}
 	if len(owners) < 3 {
-		f.t.Fatalf("only %d of %d nodes own any of %d keys", len(owners), hosts, probes)
+		f.t.Fatalf("only %d of %d nodes own any of %d keys", len(owners), hosts, sampleKeys)
 	}
 }
 
@@ -182,9 +182,9 @@ func span(from, to int) (hosts []int) {
 	return hosts
 }
 
-func (o Options) patience(period time.Duration) time.Duration {
-	if o.Patience == 0 {
+func (o Options) mendTime(period time.Duration) time.Duration {
+	if o.MendPeriods == 0 {
 		return 120 * period
 	}
-	return time.Duration(o.Patience) * period
+	return time.Duration(o.MendPeriods) * period
 }

@@ -23,7 +23,7 @@ type fleet struct {
 	t                reporter
 	design           overlay.Design
 	bed              testbed
-	patience, period time.Duration
+	mendTime, period time.Duration
 
 	live   []int
 	tiers  [hosts][]overlay.Tier
@@ -32,8 +32,8 @@ type fleet struct {
 	writes int
 }
 
-func newFleet(t reporter, design overlay.Design, bed testbed, patience, period time.Duration) *fleet {
-	f := &fleet{t: t, design: design, bed: bed, patience: patience, period: period, values: make(map[store.Key]string)}
+func newFleet(t reporter, design overlay.Design, bed testbed, mendTime, period time.Duration) *fleet {
+	f := &fleet{t: t, design: design, bed: bed, mendTime: mendTime, period: period, values: make(map[store.Key]string)}
 	for host := range hosts {
 		f.tiers[host] = tiersOf(host)
 	}
@@ -48,7 +48,7 @@ func (f *fleet) eventually(check func() error) {
 		if err == nil {
 			return
 		}
-		if waited > f.patience {
+		if waited > f.mendTime {
 			f.t.Fatalf("after %v with the hosts %v: %v", waited, f.live, err)
 		}
 		f.bed.wait(f.period, func() bool { return false })
@@ -66,7 +66,7 @@ func (f *fleet) start(hosts ...int) {
 	for _, host := range hosts {
 		f.launch(host)
 	}
-	if !f.bed.wait(f.patience, func() bool { return f.every((*member.Member).Ready) }) {
+	if !f.bed.wait(f.mendTime, func() bool { return f.every((*member.Member).Ready) }) {
 		f.t.Fatalf("not all of the hosts %v became ready", f.live)
 	}
 }
@@ -140,7 +140,7 @@ func gather[R any](f *fleet, hosts []int, n int, start func(m *member.Member, i 
 	for i := range n {
 		f.bed.do(hosts[i%len(hosts)], func(m *member.Member) { start(m, i, func(r R) { done <- numbered{i, r} }) })
 	}
-	f.bed.wait(f.patience, func() bool { return len(done) == n })
+	f.bed.wait(f.mendTime, func() bool { return len(done) == n })
 	results := make([]R, n)
 	for range len(done) {
 		r := <-done
@@ -149,16 +149,16 @@ func gather[R any](f *fleet, hosts []int, n int, start func(m *member.Member, i 
 	return results
 }
 
-// probes is the number of keys whose owners are compared.
-const probes = 12
+// sampleKeys is the number of keys whose owners are compared.
+const sampleKeys = 12
 
-func probe(i int) overlay.ID { return overlay.Hash("probe " + strconv.Itoa(i)) }
+func sampleKey(i int) overlay.ID { return overlay.Hash("probe " + strconv.Itoa(i)) }
 
-// lookUp has each member of a cluster look up each probe. The paths are by probe.
+// lookUp has each member of a cluster look up each sample key. The paths are by sample key.
 func (f *fleet) lookUp(cluster overlay.Cluster) []overlay.Path {
 	members := f.membersOf(cluster)
-	return gather(f, members, probes*len(members), func(m *member.Member, i int, done func(overlay.Path)) {
-		m.Node().Lookup(cluster, probe(i/len(members)), func(path overlay.Path, _ error) { done(path) })
+	return gather(f, members, sampleKeys*len(members), func(m *member.Member, i int, done func(overlay.Path)) {
+		m.Node().Lookup(cluster, sampleKey(i/len(members)), func(path overlay.Path, _ error) { done(path) })
 	})
 }
 
@@ -174,12 +174,12 @@ func (f *fleet) agree() {
 func (f *fleet) disagreement(cluster overlay.Cluster) error {
 	members := f.membersOf(cluster)
 	var peers []overlay.Peer
-	var claims [probes][]overlay.Peer
+	var claims [sampleKeys][]overlay.Peer
 	for _, host := range members {
 		f.bed.do(host, func(m *member.Member) {
 			peers = append(peers, m.Node().Self())
-			for i := range probes {
-				if m.Node().Owns(cluster, probe(i)) {
+			for i := range sampleKeys {
+				if m.Node().Owns(cluster, sampleKey(i)) {
 					claims[i] = append(claims[i], m.Node().Self())
 				}
 			}
@@ -187,11 +187,11 @@ func (f *fleet) disagreement(cluster overlay.Cluster) error {
 	}
 	for i, claimants := range claims {
 		if len(claimants) != 1 {
-			return fmt.Errorf("in cluster %d, key %v is claimed by %v", cluster, probe(i), claimants)
+			return fmt.Errorf("in cluster %d, key %v is claimed by %v", cluster, sampleKey(i), claimants)
 		}
 	}
 	for i, path := range f.lookUp(cluster) {
-		key, owner := probe(i/len(members)), claims[i/len(members)][0]
+		key, owner := sampleKey(i/len(members)), claims[i/len(members)][0]
 		if path == nil || path.Owner() != owner {
 			return fmt.Errorf("in cluster %d, host %d's look-up of %v took the path %v, but the owner is %v",
 				cluster, members[i%len(members)], key, path, owner)

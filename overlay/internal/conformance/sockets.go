@@ -29,7 +29,7 @@ func onSockets(t *testing.T, design overlay.Design, options Options) *fleet {
 		}
 	})
 	const slackForABusyMachine = 5
-	return newFleet(t, design, s, slackForABusyMachine*options.patience(timing.Period), timing.Period)
+	return newFleet(t, design, s, slackForABusyMachine*options.mendTime(timing.Period), timing.Period)
 }
 
 // start gives a member every earlier one as a contact, dead or alive.

@@ -26,7 +26,7 @@ type testbed interface {
 	start(host int, tiers []overlay.Tier)
 	kill(host int)
 	leave(host int)
-	// do calls f as a step of a host's member.
+	// do calls f between the events of a host's member.
 	do(host int, f func(*member.Member))
 	// wait lets time pass until done is true, and reports whether it came to be.
 	wait(limit time.Duration, done func() bool) bool
@@ -40,7 +40,7 @@ func simulated(t reporter, design overlay.Design, options Options, seed uint64, 
 		Design: design, Hosts: hosts, Seed: seed, Encode: encode,
 		RTT: func(a, b int) float64 { return float64(2 + (a^b)%4*20 + (a+b)%5) },
 	})
-	return newFleet(t, design, simulation{s}, options.patience(s.Timing().Period), s.Timing().Period)
+	return newFleet(t, design, simulation{s}, options.mendTime(s.Timing().Period), s.Timing().Period)
 }
 
 func (s simulation) start(host int, tiers []overlay.Tier) {

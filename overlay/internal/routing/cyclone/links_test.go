@@ -128,8 +128,8 @@ func (p prefixTable) leafSets(f fleet, host int) (leaves []overlay.ID) {
 	for _, cluster := range f.clusters(host) {
 		members := f.members(cluster)
 		at := slices.Index(members, f.id(host))
-		for step := 1; step <= p.leaves; step++ {
-			leaves = append(leaves, members[(at+step)%len(members)], members[(at-step+len(members))%len(members)])
+		for ahead := 1; ahead <= p.leaves; ahead++ {
+			leaves = append(leaves, members[(at+ahead)%len(members)], members[(at-ahead+len(members))%len(members)])
 		}
 	}
 	return leaves

@@ -86,7 +86,7 @@ func (r *Ring) First(span Span, done func(overlay.Peer)) {
 	}
 	// Mostly nothing has changed, and to confirm that takes one question.
 	peer := r.fingers[known].peer
-	survey.Ask(r.node, peer, r.cluster, func(its neighbours, _ error) {
+	getNeighbours.Ask(r.node, peer, r.cluster, func(its neighbours, _ error) {
 		if !its.Predecessor.IsZero() && r.Distance(its.Predecessor.ID) < span.First {
 			found(peer)
 		} else {
@@ -112,10 +112,10 @@ func (r *Ring) AnyWithin(span Span, draw overlay.ID, link func(overlay.Peer)) {
 	})
 }
 
-// survey asks a node for its neighbours on a ring.
-const survey overlay.Call[overlay.Cluster, neighbours] = "ring.survey"
+// getNeighbours asks a node for its neighbours on a ring.
+const getNeighbours overlay.Call[overlay.Cluster, neighbours] = "ring.survey"
 
-func (rs *Rings) onSurvey(_ overlay.Peer, cluster overlay.Cluster) neighbours {
+func (rs *Rings) onGetNeighbours(_ overlay.Peer, cluster overlay.Cluster) neighbours {
 	if r := rs.in(cluster); r != nil {
 		return r.neighbours()
 	}
@@ -130,7 +130,7 @@ func (r *Ring) Candidates(span Span, done func([]overlay.Peer)) {
 			done(nil)
 			return
 		}
-		survey.Ask(r.node, first, r.cluster, func(its neighbours, err error) {
+		getNeighbours.Ask(r.node, first, r.cluster, func(its neighbours, err error) {
 			if err == nil {
 				peers := append([]overlay.Peer{first}, its.Successors...)
 				done(slices.DeleteFunc(peers, func(p overlay.Peer) bool { return !r.Holds(span, p) }))

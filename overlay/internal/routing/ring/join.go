@@ -58,7 +58,7 @@ func (r *Ring) findMembers(done func([]overlay.Peer)) {
 func (r *Ring) enterVia(member overlay.Peer) {
 	r.node.LookupVia(member, r.cluster, r.self.ID, func(path overlay.Path, err error) {
 		if err == nil && path.Owner() != r.self {
-			r.approach(path.Owner())
+			r.notifyPeer(path.Owner())
 		}
 	})
 }
@@ -85,17 +85,17 @@ func (r *Ring) seekOtherRings() {
 	}
 }
 
-// enquire asks for the listed members of a cluster. They are listed at the node
+// listMembers asks for the listed members of a cluster. They are listed at the node
 // that owns the cluster's identifier on the root ring, so a node finds its
 // cluster with no help from outside the overlay.
-const enquire overlay.Call[notice, []overlay.Peer] = "ring.enquire"
+const listMembers overlay.Call[notice, []overlay.Peer] = "ring.enquire"
 
 func (r *Ring) askDirectory(done func([]overlay.Peer)) {
 	r.node.Lookup(overlay.Root, overlay.ID(r.cluster), func(path overlay.Path, err error) {
 		if err != nil {
 			return
 		}
-		enquire.Ask(r.node, path.Owner(), notice{r.cluster, !r.entered}, func(members []overlay.Peer, err error) {
+		listMembers.Ask(r.node, path.Owner(), notice{r.cluster, !r.entered}, func(members []overlay.Peer, err error) {
 			if err == nil {
 				done(members)
 			}
@@ -116,8 +116,8 @@ func (d *directory) expire(now time.Time) {
 	*d = slices.DeleteFunc(*d, func(l listing) bool { return now.After(l.expires) })
 }
 
-// onEnquire lists the sender too, if it is on a ring or is about to found one.
-func (rs *Rings) onEnquire(from overlay.Peer, n notice) (members []overlay.Peer) {
+// onListMembers lists the sender too, if it is on a ring or is about to found one.
+func (rs *Rings) onListMembers(from overlay.Peer, n notice) (members []overlay.Peer) {
 	rs.directory = slices.DeleteFunc(rs.directory, func(l listing) bool { return l.cluster == n.Cluster && l.member == from })
 	for _, l := range slices.Backward(rs.directory) {
 		if l.cluster == n.Cluster && len(members) < Successors {

@@ -50,8 +50,8 @@ func flaw(s *sim.Sim) error {
 		peer := func(i int) overlay.Peer { return s.Node(members[(i+len(members))%len(members)]).Self() }
 		for i, host := range members {
 			var want []overlay.Peer
-			for step := range min(ring.Successors, len(members)-1) {
-				want = append(want, peer(i+1+step))
+			for ahead := range min(ring.Successors, len(members)-1) {
+				want = append(want, peer(i+1+ahead))
 			}
 			n := s.Node(host)
 			if got := n.Protocol().Heirs(cluster, 0); !slices.Equal(got, want) {

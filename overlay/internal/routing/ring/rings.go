@@ -31,10 +31,10 @@ func New(n *overlay.Node, tiers []overlay.Tier, rule Rule) *Rings {
 		rs.rings[depth] = &Ring{all: rs, node: n, self: n.Self(), cluster: tier.Cluster, depth: depth}
 	}
 	notify.Serve(n, rs.onNotify)
-	survey.Serve(n, rs.onSurvey)
+	getNeighbours.Serve(n, rs.onGetNeighbours)
 	introduce.Handle(n, rs.onIntroduce)
 	goodbye.Handle(n, rs.onGoodbye)
-	enquire.Serve(n, rs.onEnquire)
+	listMembers.Serve(n, rs.onListMembers)
 	return rs
 }
 

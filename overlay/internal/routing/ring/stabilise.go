@@ -12,7 +12,7 @@ const (
 	// introduce passes a node along the ring to the one that should precede it.
 	introduce overlay.Message[introduction] = "ring.introduce"
 	// goodbye tells a node's two neighbours that it leaves.
-	goodbye overlay.Message[farewell] = "ring.goodbye"
+	goodbye overlay.Message[leaveNotice] = "ring.goodbye"
 )
 
 type notice struct {
@@ -32,7 +32,7 @@ type introduction struct {
 	Peer    overlay.Peer
 }
 
-type farewell struct {
+type leaveNotice struct {
 	Cluster   overlay.Cluster
 	Successor overlay.Peer
 }
@@ -51,12 +51,12 @@ func (r *Ring) stabilise() {
 		}
 		r.successors = []overlay.Peer{slices.MinFunc(known, r.clockwise)}
 	}
-	r.approach(r.successors[0])
+	r.notifyPeer(r.successors[0])
 }
 
-// approach notifies a peer, and follows it if it answers and no closer node
+// notifyPeer notifies a peer, and follows it if it answers and no closer node
 // has turned up meanwhile.
-func (r *Ring) approach(peer overlay.Peer) {
+func (r *Ring) notifyPeer(peer overlay.Peer) {
 	notify.Ask(r.node, peer, notice{r.cluster, !r.entered}, func(its neighbours, err error) {
 		switch {
 		case err != nil:
@@ -92,7 +92,7 @@ func (r *Ring) follow(peer overlay.Peer, its neighbours) {
 	switch before := its.Predecessor; {
 	case before.IsZero() || before == r.self:
 	case between(r.self.ID, before.ID, peer.ID):
-		r.approach(before)
+		r.notifyPeer(before)
 	default:
 		r.introduce(r.self, before)
 	}
@@ -165,13 +165,13 @@ func (rs *Rings) onIntroduce(_ overlay.Peer, i introduction) {
 	}
 }
 
-// consider approaches a peer that belongs right after this node, and passes
+// consider notifies a peer that belongs right after this node, and passes
 // any other on towards its place.
 func (r *Ring) consider(peer overlay.Peer) {
 	switch {
 	case peer.ID == r.self.ID:
 	case r.mayFollow(peer):
-		r.approach(peer)
+		r.notifyPeer(peer)
 	default:
 		r.introduce(peer, r.closestBefore(peer.ID-1))
 	}
@@ -180,12 +180,12 @@ func (r *Ring) consider(peer overlay.Peer) {
 func (r *Ring) leave() {
 	for _, peer := range []overlay.Peer{r.successor(), r.livePredecessor()} {
 		if !peer.IsZero() && peer != r.self {
-			goodbye.Send(r.node, peer, farewell{r.cluster, r.successor()})
+			goodbye.Send(r.node, peer, leaveNotice{r.cluster, r.successor()})
 		}
 	}
 }
 
-func (rs *Rings) onGoodbye(from overlay.Peer, f farewell) {
+func (rs *Rings) onGoodbye(from overlay.Peer, f leaveNotice) {
 	rs.drop(from)
 	if r := rs.in(f.Cluster); r != nil && f.Successor != from {
 		r.consider(f.Successor)

@@ -5,17 +5,17 @@ import "github.com/tracecluster/tracecluster/overlay"
 // A newcomer that is the first in its cell takes keys from every node with which
 // it shares the most digits. They may be a whole cluster, and the news goes from
 // neighbour to neighbour. So that no key has two owners, the newcomer sends a
-// herald after the news on each side, and owns nothing until both have returned.
+// announcement after the news on each side, and owns nothing until both have returned.
 const (
-	announce  overlay.Message[herald] = "trie.announce"
-	announced overlay.Message[herald] = "trie.announced"
+	announce  overlay.Message[announcement] = "trie.announce"
+	announced overlay.Message[announcement] = "trie.announced"
 )
 
-type herald struct {
+type announcement struct {
 	Cluster  overlay.Cluster
 	Side     side
 	Newcomer overlay.Peer
-	// The herald visits the nodes that share so many Digits with the newcomer.
+	// The announcement visits the nodes that share so many Digits with the newcomer.
 	Digits int
 }
 
@@ -38,13 +38,13 @@ func (t *Table) arrive() {
 		// With leaf sets, keys come from the two neighbours alone.
 		t.arrival.digits = 64
 	}
-	t.sendHerald(below)
-	t.sendHerald(above)
+	t.sendAnnouncement(below)
+	t.sendAnnouncement(above)
 }
 
-// sendHerald does nothing once one has returned. Until then any may be lost.
-func (t *Table) sendHerald(s side) {
-	h := herald{t.cluster, s, t.Self(), t.arrival.digits}
+// sendAnnouncement does nothing once one has returned. Until then any may be lost.
+func (t *Table) sendAnnouncement(s side) {
+	h := announcement{t.cluster, s, t.Self(), t.arrival.digits}
 	switch peer := t.neighbour(s); {
 	case !t.ready() || t.arrival.done[s] || peer.IsZero():
 	case peer == t.Self():
@@ -56,7 +56,7 @@ func (t *Table) sendHerald(s side) {
 
 // onAnnounce counts on messages coming in order: if the node's view is derived
 // from the sender's, it has the sender's news.
-func (p *protocol) onAnnounce(from overlay.Peer, h herald) {
+func (p *protocol) onAnnounce(from overlay.Peer, h announcement) {
 	t := p.in(h.Cluster)
 	if t == nil || h.Side > above || !t.ready() {
 		return
@@ -78,7 +78,7 @@ func (p *protocol) onAnnounce(from overlay.Peer, h herald) {
 	}
 }
 
-func (p *protocol) onAnnounced(_ overlay.Peer, h herald) {
+func (p *protocol) onAnnounced(_ overlay.Peer, h announcement) {
 	if t := p.in(h.Cluster); t != nil && h.Side <= above && !t.arrival.done[h.Side] {
 		t.arrival.done[h.Side] = true
 		p.node.Unsettle()

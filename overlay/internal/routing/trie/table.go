@@ -15,9 +15,9 @@ type Table struct {
 	cluster overlay.Cluster
 	inner   *Table // of the next cluster within, or nil
 
-	views     [len(sides)]view
-	consulted [len(sides)]overlay.Peer // the neighbours last asked for theirs
-	arrival   arrival
+	views    [len(sides)]view
+	compared [len(sides)]overlay.Peer // the neighbours last asked for theirs
+	arrival  arrival
 
 	// links lead into the cells that have no node of the inner cluster.
 	links map[cell][]overlay.Link

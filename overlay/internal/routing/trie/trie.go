@@ -62,7 +62,7 @@ type protocol struct {
 // New returns a protocol that runs in some of a node's tiers, the root first.
 func (g Geometry) New(n *overlay.Node, tiers []overlay.Tier) overlay.Protocol {
 	p := &protocol{Geometry: g, node: n}
-	p.rings = ring.New(n, tiers, p.lendFinger)
+	p.rings = ring.New(n, tiers, p.fingerFromLinks)
 	for depth, r := range p.rings.Watch(p) {
 		t := &Table{all: p, ring: r, cluster: tiers[depth].Cluster, links: make(map[cell][]overlay.Link)}
 		if depth > 0 {
@@ -92,9 +92,9 @@ func (p *protocol) Join() {
 	p.node.Every(p.node.Timing().Period, func() {
 		p.silent = nil
 		for _, t := range p.tables {
-			t.consult(above)
-			t.sendHerald(below)
-			t.sendHerald(above)
+			t.compareViews(above)
+			t.sendAnnouncement(below)
+			t.sendAnnouncement(above)
 			t.fixLinks()
 		}
 	})
@@ -126,9 +126,9 @@ func (p *protocol) Heirs(in overlay.Cluster, key overlay.ID) []overlay.Peer {
 	if t == nil {
 		return nil
 	}
-	heirs := slices.Concat(t.views[below].Next, t.views[above].Next)
-	slices.SortFunc(heirs, p.byDistance(key))
-	return slices.Compact(heirs)
+	neighbours := slices.Concat(t.views[below].Next, t.views[above].Next)
+	slices.SortFunc(neighbours, p.byDistance(key))
+	return slices.Compact(neighbours)
 }
 
 func (p *protocol) byDistance(key overlay.ID) func(a, b overlay.Peer) int {
@@ -161,8 +161,8 @@ func (p *protocol) Leave() { p.rings.Leave() }
 func (p *protocol) Moved() {
 	for _, t := range p.tables {
 		for _, s := range sides {
-			if t.neighbour(s) != t.consulted[s] {
-				t.consult(s)
+			if t.neighbour(s) != t.compared[s] {
+				t.compareViews(s)
 			}
 		}
 	}
@@ -177,8 +177,8 @@ func (p *protocol) Dropped(peer overlay.Peer) {
 	p.Moved()
 }
 
-// lendFinger is a [ring.Rule] that gives the rings links that the node has anyway.
-func (p *protocol) lendFinger(r *ring.Ring, slot int, link func(overlay.Peer)) {
+// fingerFromLinks is a [ring.Rule] that gives the rings links that the node has anyway.
+func (p *protocol) fingerFromLinks(r *ring.Ring, slot int, link func(overlay.Peer)) {
 	span := ring.Octave(slot)
 	if successors := r.Successors(); len(successors) > 0 && r.Distance(successors[0].ID) < span.First {
 		t := p.tables[slices.IndexFunc(p.tables, func(t *Table) bool { return t.ring == r })]

@@ -59,10 +59,10 @@ func (t *Table) neighbour(s side) overlay.Peer {
 	return after
 }
 
-// consult compares views with the neighbour on one side.
-func (t *Table) consult(s side) {
+// compareViews compares views with the neighbour on one side.
+func (t *Table) compareViews(s side) {
 	peer := t.neighbour(s)
-	t.consulted[s] = peer
+	t.compared[s] = peer
 	switch {
 	case peer.IsZero():
 	case peer == t.Self():
@@ -72,7 +72,7 @@ func (t *Table) consult(s side) {
 			if err != nil {
 				t.all.Forget(peer)
 			} else {
-				t.lookPast(s, peer, its)
+				t.deriveView(s, peer, its)
 			}
 		})
 	}
@@ -84,14 +84,14 @@ func (p *protocol) onCompare(from overlay.Peer, r report, answer func(view)) {
 		answer(view{})
 		return
 	}
-	t.lookPast(r.Side.opposite(), from, r.View)
+	t.deriveView(r.Side.opposite(), from, r.View)
 	answer(t.views[r.Side])
-	t.sendHerald(r.Side.opposite())
+	t.sendAnnouncement(r.Side.opposite())
 }
 
-// lookPast derives the view on one side from that of the neighbour there. The
+// deriveView derives the view on one side from that of the neighbour there. The
 // neighbour's cells are either the node's too, or lie within the neighbour's own.
-func (t *Table) lookPast(s side, peer overlay.Peer, its view) {
+func (t *Table) deriveView(s side, peer overlay.Peer, its view) {
 	self := t.Self()
 	atEnd := !s.beyond(peer.ID, self.ID)
 	if peer != t.neighbour(s) || !its.Known && !atEnd {
@@ -123,18 +123,18 @@ func (t *Table) setView(s side, v view) {
 		return
 	}
 	t.views[s] = v
-	// The node may inherit from a neighbour that has gone, or a cell that has emptied.
-	inherits := len(former.Next) > 0 && !slices.Contains(v.Next, former.Next[0])
+	// The node may gain keys from a neighbour that has gone, or a cell that has emptied.
+	gainsKeys := len(former.Next) > 0 && !slices.Contains(v.Next, former.Next[0])
 	for _, c := range former.Cells {
 		if !slices.Contains(v.Cells, c) {
 			delete(t.links, c)
-			inherits = true
+			gainsKeys = true
 		}
 	}
-	if inherits {
+	if gainsKeys {
 		t.all.node.Unsettle()
 	}
-	t.consult(s.opposite())
+	t.compareViews(s.opposite())
 	if !former.Known && t.ready() {
 		t.arrive()
 	}

@@ -23,7 +23,7 @@ func (a axis) of(p overlay.ID) overlay.ID { return p & overlay.ID(a) }
 // with returns p with the coordinate that q has.
 func (a axis) with(p, q overlay.ID) overlay.ID { return p&^overlay.ID(a) | a.of(q) }
 
-// up and down move a point by one step, round the torus if need be. The other
+// up and down move a point by one unit, round the torus if need be. The other
 // axes' bits are filled so that a carry or borrow passes through them.
 func (a axis) up(p overlay.ID) overlay.ID   { return a.with(p, (p|^overlay.ID(a))+1) }
 func (a axis) down(p overlay.ID) overlay.ID { return a.with(p, a.of(p)-1) }
@@ -120,14 +120,14 @@ func (t Torus) Gaps(z Zone, claims []Claim) (gaps []Gap) {
 // the area's first point. It returns a point of z's parent, which is one of its
 // neighbours, or false if z is the root.
 //
-// The point is one step from z's corner nearest to the root, in the lowest
+// The point is one unit from z's corner nearest to the root, in the lowest
 // dimension in which that corner has any way to go.
 func (t Torus) Upstream(z, area Zone) (overlay.ID, bool) {
 	if z.Holds(area.First) {
 		return 0, false
 	}
 	corner := z.First
-	var step func(overlay.ID) overlay.ID
+	var move func(overlay.ID) overlay.ID
 	for dimension, a := range t.axes {
 		if a.of(z.First) == a.of(area.First) {
 			continue
@@ -137,9 +137,9 @@ func (t Torus) Upstream(z, area Zone) (overlay.ID, bool) {
 			// Past halfway, the other way round is shorter.
 			corner, towardsRoot = a.with(corner, z.Last()), a.up
 		}
-		if step == nil {
-			step = towardsRoot
+		if move == nil {
+			move = towardsRoot
 		}
 	}
-	return step(corner), true
+	return move(corner), true
 }

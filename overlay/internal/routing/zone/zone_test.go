@@ -55,8 +55,8 @@ func TestASetHoldsWhatWasAddedAndNotCutOut(t *testing.T) {
 	})
 }
 
-// steps returns how many moves along the axes lead from one cell to another.
-func steps(a, b zone.Zone, dimensions int) (total int) {
+// cellDistance returns how many moves along the axes lead from one cell to another.
+func cellDistance(a, b zone.Zone, dimensions int) (total int) {
 	for dimension := range dimensions {
 		x, y, side := 0, 0, 1
 		for bit := dimension; bit < cellBits; bit += dimensions {
@@ -71,7 +71,7 @@ func TestZonesTouchIfTwoOfTheirCellsDo(t *testing.T) {
 	conformance.Seeded(t, 500, func(t *rapid.T) {
 		dimensions, y, z := rapid.IntRange(1, 7).Draw(t, "dimensions"), drawZone(t), drawZone(t)
 		want := slices.ContainsFunc(cells, func(a zone.Zone) bool {
-			return y.Covers(a) && slices.ContainsFunc(cells, func(b zone.Zone) bool { return z.Covers(b) && steps(a, b, dimensions) <= 1 })
+			return y.Covers(a) && slices.ContainsFunc(cells, func(b zone.Zone) bool { return z.Covers(b) && cellDistance(a, b, dimensions) <= 1 })
 		})
 		if zone.NewTorus(dimensions).Touch(y, z) != want {
 			t.Fatalf("Touch is not %v", want)

@@ -16,7 +16,7 @@ import (
 type Host struct {
 	transport *transport.Transport
 
-	mu     sync.Mutex // held for each step of the member
+	mu     sync.Mutex // held while the member handles an event
 	member *member.Member
 }
 
@@ -25,12 +25,12 @@ func Start(network transport.Config, config overlay.Config, services ...member.S
 	h := new(Host)
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.transport = transport.Start(network, world{h})
-	h.member = member.Join(world{h}, config, services...)
+	h.transport = transport.Start(network, hostEnv{h})
+	h.member = member.Join(hostEnv{h}, config, services...)
 	return h
 }
 
-// Do calls f as one step of the member. That is the only way to touch the
+// Do calls f between two events of the member. That is the only way to touch the
 // member, its node or its services. f must not block.
 func (h *Host) Do(f func(*member.Member)) {
 	h.mu.Lock()
@@ -38,7 +38,7 @@ func (h *Host) Do(f func(*member.Member)) {
 	f(h.member)
 }
 
-// Await is [Host.Do] for work that ends in a later step, by calling done. It
+// Await is [Host.Do] for work that ends at a later event, by calling done. It
 // returns what done was first given, or the context's error.
 func Await[T any](ctx context.Context, h *Host, start func(m *member.Member, done func(T, error))) (T, error) {
 	type result struct {
@@ -81,21 +81,21 @@ func (h *Host) stop(grace time.Duration) {
 	h.transport.Close(grace)
 }
 
-// world is a host's [overlay.Env] and [transport.Receiver].
-type world struct{ *Host }
+// hostEnv is a host's [overlay.Env] and [transport.Receiver].
+type hostEnv struct{ *Host }
 
-func (world) Now() time.Time { return time.Now() }
+func (hostEnv) Now() time.Time { return time.Now() }
 
-func (w world) After(d time.Duration, f func()) {
+func (w hostEnv) After(d time.Duration, f func()) {
 	time.AfterFunc(d, func() { w.Do(func(*member.Member) { f() }) })
 }
 
-func (w world) Send(e *overlay.Envelope) { w.transport.Send(e) }
+func (w hostEnv) Send(e *overlay.Envelope) { w.transport.Send(e) }
 
-func (w world) Receive(e *overlay.Envelope) {
+func (w hostEnv) Receive(e *overlay.Envelope) {
 	w.Do(func(m *member.Member) { m.Node().Receive(e) })
 }
 
-func (w world) Unreachable(addr string) {
+func (w hostEnv) Unreachable(addr string) {
 	w.Do(func(m *member.Member) { m.Node().Unreachable(addr) })
 }

@@ -18,20 +18,20 @@ import (
 
 func (t *Transport) accept() {
 	// Anyone can connect, so not every failure may cost a line in the log.
-	complaints := rate.Sometimes{First: 5, Interval: time.Minute}
+	logLimit := rate.Sometimes{First: 5, Interval: time.Minute}
 	for {
 		conn, err := t.config.Listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil {
-			complaints.Do(func() { t.config.Log.Warn("cannot accept a connection", "error", err) })
+			logLimit.Do(func() { t.config.Log.Warn("cannot accept a connection", "error", err) })
 			time.Sleep(100 * time.Millisecond) // such as for want of file descriptors
 			continue
 		}
 		t.readers.Go(func() {
 			if err := t.serve(conn); err != nil && t.ctx.Err() == nil {
-				complaints.Do(func() { t.config.Log.Warn("turned a connection away", "from", conn.RemoteAddr(), "error", err) })
+				logLimit.Do(func() { t.config.Log.Warn("turned a connection away", "from", conn.RemoteAddr(), "error", err) })
 			}
 		})
 	}
@@ -41,7 +41,7 @@ func (t *Transport) accept() {
 func (t *Transport) serve(raw net.Conn) error {
 	defer t.hold(raw)()
 	conn := tls.Server(raw, t.config.Identity.tls())
-	handshake, cancel := context.WithTimeout(t.ctx, silence)
+	handshake, cancel := context.WithTimeout(t.ctx, peerTimeout)
 	defer cancel()
 	if err := conn.HandshakeContext(handshake); err != nil {
 		return err
@@ -49,9 +49,9 @@ func (t *Transport) serve(raw net.Conn) error {
 
 	over := make(chan struct{})
 	defer close(over)
-	t.readers.Go(func() { beat(conn, over) })
+	t.readers.Go(func() { sendHeartbeats(conn, over) })
 	in := bufio.NewReader(conn)
-	for conn.SetReadDeadline(time.Now().Add(2*idle)) == nil {
+	for conn.SetReadDeadline(time.Now().Add(2*idleTimeout)) == nil {
 		frame, err := readFrame(in)
 		if errors.Is(err, errTooLarge) {
 			return err
@@ -66,7 +66,7 @@ func (t *Transport) serve(raw net.Conn) error {
 	return nil
 }
 
-func beat(conn net.Conn, over <-chan struct{}) {
+func sendHeartbeats(conn net.Conn, over <-chan struct{}) {
 	ticker := time.NewTicker(heartbeat)
 	defer ticker.Stop()
 	for {

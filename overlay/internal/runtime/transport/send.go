@@ -80,7 +80,7 @@ func (t *Transport) deliverToSelf(frames [][]byte) error {
 }
 
 func (t *Transport) connect(box *outbox) error {
-	ctx, cancel := context.WithTimeout(t.ctx, silence)
+	ctx, cancel := context.WithTimeout(t.ctx, peerTimeout)
 	defer cancel()
 	raw, err := t.config.Dial(ctx, "tcp", box.addr)
 	if err != nil {
@@ -116,10 +116,10 @@ func (t *Transport) connect(box *outbox) error {
 
 // awaitSilence returns once the peer's heartbeats stop.
 func awaitSilence(conn net.Conn) error {
-	beat := make([]byte, 1)
+	buffer := make([]byte, 1)
 	for {
-		err := conn.SetReadDeadline(time.Now().Add(silence))
-		if _, readErr := conn.Read(beat); err != nil || readErr != nil {
+		err := conn.SetReadDeadline(time.Now().Add(peerTimeout))
+		if _, readErr := conn.Read(buffer); err != nil || readErr != nil {
 			return errors.Join(err, readErr)
 		}
 	}
@@ -128,9 +128,9 @@ func awaitSilence(conn net.Conn) error {
 // drain writes what comes into an outbox. It returns nil once the outbox is out
 // of use, because it was idle or the transport is closing.
 func (t *Transport) drain(box *outbox, broken <-chan error, write func([][]byte) error) error {
-	timer := time.NewTimer(idle)
+	timer := time.NewTimer(idleTimeout)
 	defer timer.Stop()
-	for last := false; !last; timer.Reset(idle) {
+	for last := false; !last; timer.Reset(idleTimeout) {
 		select {
 		case err := <-broken:
 			return err

@@ -21,12 +21,12 @@ const MaxFrame = 2 << 20
 
 const (
 	heartbeat = time.Second
-	// silence is how long a peer may take over a connection, a handshake or a
+	// peerTimeout is how long a peer may take over a connection, a handshake or a
 	// heartbeat. TCP would go on trying for minutes, ever more seldom, and
 	// would be slow to notice that a partition has healed.
-	silence = 4 * time.Second
-	// idle is how long a connection is kept with nothing to send.
-	idle = time.Minute
+	peerTimeout = 4 * time.Second
+	// idleTimeout is how long a connection is kept with nothing to send.
+	idleTimeout = time.Minute
 	// maxQueued is how many bytes may wait for one peer. More are lost.
 	maxQueued = 64 << 20
 )

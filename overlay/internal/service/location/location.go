@@ -52,12 +52,12 @@ func (s *Service) Attach(n *overlay.Node) {
 	point.Serve(n, s.onPoint)
 	retract.Handle(n, s.pointers.remove)
 	list.Serve(n, s.onList)
-	probe.Serve(n, s.onProbe)
-	hand.Serve(n, s.onHand)
+	hasCopy.Serve(n, s.onHasCopy)
+	deliverTo.Serve(n, s.onDeliverTo)
 	n.Every(s.renewal(), func() { s.pointers.expire(n.Now()) })
 	for _, object := range slices.Sorted(maps.Keys(s.published)) {
 		n.After(0, func() { s.advertise(object, func(error) {}) })
-		s.keepUp(s.published[object])
+		s.keepRenewing(s.published[object])
 	}
 }
 
@@ -74,17 +74,17 @@ func (s *Service) Publish(object string, done func(error)) {
 			return
 		}
 		s.published[object] = &publication{object}
-		s.keepUp(s.published[object])
+		s.keepRenewing(s.published[object])
 	}
 	s.advertise(object, done)
 }
 
-// keepUp renews pointers for as long as a publication stands.
-func (s *Service) keepUp(p *publication) {
+// keepRenewing renews pointers for as long as a publication stands.
+func (s *Service) keepRenewing(p *publication) {
 	s.node.After(s.renewal(), func() {
 		if s.published[p.object] == p {
 			s.advertise(p.object, func(error) {})
-			s.keepUp(p)
+			s.keepRenewing(p)
 		}
 	})
 }

@@ -164,7 +164,7 @@ func TestObjectsAreFoundWhileEveryOtherNodeIsReplaced(t *testing.T) {
 func TestPointersLastJustAsLongAsTheirPublisher(t *testing.T) {
 	f := newFleet(t, whirl.Design(), 500*time.Millisecond)
 	f.publish("film", 1, 20)
-	for _, step := range []struct {
+	for _, phase := range []struct {
 		change   func()
 		wait     time.Duration
 		pointers int
@@ -173,9 +173,9 @@ func TestPointersLastJustAsLongAsTheirPublisher(t *testing.T) {
 		{func() { f.services[1].Unpublish("film") }, time.Second, 3},
 		{func() { f.Kill(20) }, 20 * time.Second, 0},
 	} {
-		step.change()
-		if f.Run(step.wait); f.pointers() != step.pointers {
-			t.Errorf("there are %d pointers, not %d", f.pointers(), step.pointers)
+		phase.change()
+		if f.Run(phase.wait); f.pointers() != phase.pointers {
+			t.Errorf("there are %d pointers, not %d", f.pointers(), phase.pointers)
 		}
 	}
 	f.expect(0, "film")

@@ -11,18 +11,18 @@ import (
 
 const (
 	// point leaves or renews a pointer to the sender. The answer is whether it was kept.
-	point overlay.Call[notice, bool] = "location.point"
+	point overlay.Call[registration, bool] = "location.point"
 	// retract removes the pointer to the sender.
 	retract overlay.Message[listing] = "location.retract"
 	// list asks for the copies that are likely to be nearest to the sender.
-	list overlay.Call[enquiry, shortlist] = "location.list"
+	list overlay.Call[listRequest, listAnswer] = "location.list"
 )
 
 const (
 	// maxPointers bounds what a node keeps for others.
 	maxPointers = 1 << 16
-	// renewalsOfLife is how many times the wait between renewals a pointer lasts.
-	renewalsOfLife = 3
+	// renewalsPerPointer is how many times the wait between renewals a pointer lasts.
+	renewalsPerPointer = 3
 )
 
 // A listing names the pointers to an object within one cluster.
@@ -31,18 +31,18 @@ type listing struct {
 	Object string
 }
 
-type notice struct {
+type registration struct {
 	Listing  listing
 	Clusters []overlay.Cluster // the sender's
 }
 
-type enquiry struct {
+type listRequest struct {
 	Listing  listing
 	Clusters []overlay.Cluster // the sender's
 	Except   []overlay.Peer
 }
 
-type shortlist struct {
+type listAnswer struct {
 	Copies []overlay.Peer
 	// Sure means that the node has owned the listing for long enough to have heard
 	// from every publisher.
@@ -97,7 +97,7 @@ func (s *Service) advertise(object string, done func(error)) {
 	open, failure := len(tables), error(nil)
 	var try func(listing)
 	try = func(l listing) {
-		askOwner(s.node, l, point, notice{l, s.clusters()}, func(kept bool, _ error) {
+		askOwner(s.node, l, point, registration{l, s.clusters()}, func(kept bool, _ error) {
 			if !kept && s.published[object] != nil {
 				if s.node.Now().Before(giveUp) {
 					s.node.After(s.node.Timing().Period, func() { try(l) })
@@ -117,22 +117,22 @@ func (s *Service) advertise(object string, done func(error)) {
 
 func (s *Service) owns(l listing) bool { return s.node.Owns(l.In, overlay.Hash(l.Object)) }
 
-func (s *Service) onPoint(from overlay.Peer, n notice) bool {
-	expires := s.node.Now().Add(renewalsOfLife * s.renewal())
+func (s *Service) onPoint(from overlay.Peer, n registration) bool {
+	expires := s.node.Now().Add(renewalsPerPointer * s.renewal())
 	return s.owns(n.Listing) && s.pointers.add(n.Listing, pointer{from, n.Clusters, expires})
 }
 
-// doubt is how long a node that has gained keys may lack pointers.
-func (s *Service) doubt() time.Duration { return s.renewal() + 2*s.node.Timing().Timeout }
+// settleTime is how long a node that has gained keys may lack pointers.
+func (s *Service) settleTime() time.Duration { return s.renewal() + 2*s.node.Timing().Timeout }
 
 // onList prefers the copies that share the most clusters with the sender, and
 // among those the ones last heard of.
-func (s *Service) onList(_ overlay.Peer, e enquiry) shortlist {
+func (s *Service) onList(_ overlay.Peer, e listRequest) listAnswer {
 	shared := func(p pointer) int { return peers.SharedTiers(p.clusters, e.Clusters) }
 	ranked := slices.SortedStableFunc(slices.Values(s.pointers.lists[e.Listing]), func(a, b pointer) int {
 		return cmp.Or(cmp.Compare(shared(b), shared(a)), b.expires.Compare(a.expires))
 	})
-	answer := shortlist{Sure: s.owns(e.Listing) && s.node.SettledFor() >= s.doubt()}
+	answer := listAnswer{Sure: s.owns(e.Listing) && s.node.SettledFor() >= s.settleTime()}
 	for _, p := range ranked {
 		if len(answer.Copies) < MaxCopies && !slices.Contains(e.Except, p.publisher) {
 			answer.Copies = append(answer.Copies, p.publisher)

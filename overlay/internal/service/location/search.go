@@ -7,17 +7,17 @@ import (
 	"github.com/tracecluster/tracecluster/overlay"
 )
 
-// MaxCopies is the most copies that one search finds, or probes at once.
+// MaxCopies is the most copies that one search finds, or asks at once.
 const MaxCopies = 8
 
 const (
-	// probe asks a node whether it has a copy.
-	probe overlay.Call[string, bool] = "location.probe"
-	// hand gives a message to a copy. The answer is whether there still is one.
-	hand overlay.Call[letter, bool] = "location.hand"
+	// hasCopy asks a node whether it has a copy.
+	hasCopy overlay.Call[string, bool] = "location.probe"
+	// deliverTo gives a message to a copy. The answer is whether there still is one.
+	deliverTo overlay.Call[delivery, bool] = "location.hand"
 )
 
-type letter struct {
+type delivery struct {
 	Object string
 	Body   []byte
 }
@@ -39,7 +39,7 @@ type search struct {
 func (s *Service) Locate(object string, copies int, done func([]overlay.Peer, error)) {
 	q := &search{
 		node: s.node, object: object, wanted: copies, clusters: s.clusters(),
-		giveUp: s.node.Now().Add(2 * s.doubt()), done: done, tried: []overlay.Peer{s.node.Self()},
+		giveUp: s.node.Now().Add(2 * s.settleTime()), done: done, tried: []overlay.Peer{s.node.Self()},
 	}
 	if s.published[object] != nil {
 		q.found = append(q.found, s.node.Self())
@@ -55,11 +55,11 @@ func (q *search) ask(tables []overlay.Cluster) {
 		return
 	}
 	l := listing{tables[len(tables)-1], q.object}
-	askOwner(q.node, l, list, enquiry{l, q.clusters, slices.Clone(q.tried)}, func(answer shortlist, _ error) {
+	askOwner(q.node, l, list, listRequest{l, q.clusters, slices.Clone(q.tried)}, func(answer listAnswer, _ error) {
 		late := q.node.Now().After(q.giveUp)
 		switch {
 		case len(answer.Copies) > 0 && !late:
-			q.race(answer.Copies, func() { q.ask(tables) })
+			q.askAll(answer.Copies, func() { q.ask(tables) })
 		case len(tables) > 1 && !late:
 			q.ask(tables[:len(tables)-1])
 		case len(q.found) > 0 && (answer.Sure || late):
@@ -74,13 +74,13 @@ func (q *search) ask(tables []overlay.Cluster) {
 	})
 }
 
-// race probes some copies at once, and takes them in the order of their answers.
+// askAll asks some copies at once, and takes them in the order of their answers.
 // That measures which is nearest, and passes over the dead and the withdrawn.
-func (q *search) race(copies []overlay.Peer, done func()) {
+func (q *search) askAll(copies []overlay.Peer, done func()) {
 	q.tried = append(q.tried, copies...)
 	open := len(copies)
 	for _, peer := range copies {
-		probe.Ask(q.node, peer, q.object, func(has bool, _ error) {
+		hasCopy.Ask(q.node, peer, q.object, func(has bool, _ error) {
 			if open == 0 {
 				return
 			}
@@ -95,7 +95,7 @@ func (q *search) race(copies []overlay.Peer, done func()) {
 	}
 }
 
-func (s *Service) onProbe(_ overlay.Peer, object string) bool { return s.published[object] != nil }
+func (s *Service) onHasCopy(_ overlay.Peer, object string) bool { return s.published[object] != nil }
 
 // Send gives a message to the copies that [Service.Locate] finds, once each, and
 // passes done those that confirm it.
@@ -107,7 +107,7 @@ func (s *Service) Send(object string, body []byte, copies int, done func([]overl
 		}
 		open, confirmed := len(found), slices.Clone(found)
 		for _, peer := range found {
-			hand.AskWithin(s.node, 2*s.node.Timing().Timeout, peer, letter{object, body}, func(taken bool, _ error) {
+			deliverTo.AskWithin(s.node, 2*s.node.Timing().Timeout, peer, delivery{object, body}, func(taken bool, _ error) {
 				confirmed = slices.DeleteFunc(confirmed, func(p overlay.Peer) bool { return p == peer && !taken })
 				if open--; len(confirmed) == 0 {
 					done(nil, ErrUnconfirmed)
@@ -119,7 +119,7 @@ func (s *Service) Send(object string, body []byte, copies int, done func([]overl
 	})
 }
 
-func (s *Service) onHand(from overlay.Peer, l letter) bool {
+func (s *Service) onDeliverTo(from overlay.Peer, l delivery) bool {
 	if s.published[l.Object] == nil {
 		return false
 	}

@@ -14,7 +14,7 @@ import (
 type layout interface {
 	// responsible reports whether the node owns any key of a range, at the root.
 	responsible(zone.Zone) bool
-	// onward yields the links that a flood takes, each with its wave's Until.
+	// onward yields the links that a flood takes, each with its flood message's Until.
 	onward(m Message, until overlay.ID) iter.Seq2[overlay.Peer, overlay.ID]
 }
 
@@ -85,7 +85,7 @@ func (r ring) covers(in overlay.Cluster, part zone.Zone) bool {
 // its owner also owns the start of the next part. Without this rule a node would
 // send to its successor once for each zero among the low bits of its ID.
 func (r ring) reachedAnyway(owner overlay.Peer, b branch) bool {
-	m, self := b.Post.Message, r.node.Self().ID
+	m, self := b.Transmission.Message, r.node.Self().ID
 	switch successors := r.node.Protocol().Heirs(m.In, self); {
 	case b.Part.Last() == m.Range().Last() && m.Bits > 0, b.Part == m.Range():
 		return false

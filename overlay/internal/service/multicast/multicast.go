@@ -55,8 +55,8 @@ type Message struct {
 // Range returns the keys whose owners get the message.
 func (m Message) Range() zone.Zone { return zone.Around(overlay.Hash(m.Namespace), m.Bits) }
 
-// A post is a message on its way.
-type post struct {
+// A transmission is a message on its way.
+type transmission struct {
 	Message Message
 	Origin  overlay.Peer
 	// ID is drawn at random.
@@ -81,7 +81,7 @@ func New(deliver func(origin overlay.Peer, m Message)) *Service { return &Servic
 // Attach implements [member.Service].
 func (s *Service) Attach(n *overlay.Node) {
 	s.node, s.layout, s.pending = n, layoutOf(n), 0
-	entrust.Serve(n, s.onEntrust)
+	delegate.Serve(n, s.onDelegate)
 	flood.Serve(n, s.onFlood)
 }
 
@@ -96,7 +96,7 @@ func (s *Service) Send(m Message, done func(error)) {
 		done(ErrBusy)
 		return
 	}
-	s.entrust(branch{post{m, s.node.Self(), s.node.Rand().Uint64()}, m.Range()}, done)
+	s.delegate(branch{transmission{m, s.node.Self(), s.node.Rand().Uint64()}, m.Range()}, done)
 }
 
 // complete fills in the defaults, and checks that the overlay has the method.
@@ -127,12 +127,12 @@ func (s *Service) complete(m Message) (Message, error) {
 	return m, nil
 }
 
-// receive delivers a post if this node is responsible and has not yet done so.
-func (s *Service) receive(p post, responsible bool) {
-	if !s.seen.add(deed{post: p.ID, kind: received}) {
+// receive delivers a transmission if this node is responsible and has not yet done so.
+func (s *Service) receive(p transmission, responsible bool) {
+	if !s.seen.add(action{transmission: p.ID, kind: received}) {
 		s.Duplicates++
 	}
-	if responsible && s.seen.add(deed{post: p.ID, kind: delivered}) {
+	if responsible && s.seen.add(action{transmission: p.ID, kind: delivered}) {
 		s.deliver(p.Origin, p.Message)
 	}
 }

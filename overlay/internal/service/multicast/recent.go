@@ -2,36 +2,36 @@ package multicast
 
 import "github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 
-// A deed is something that a node does once for a post.
-type deed struct {
-	post uint64
-	kind deedKind
-	part zone.Zone // that was divided
+// An action is something that a node does once for a transmission.
+type action struct {
+	transmission uint64
+	kind         actionKind
+	part         zone.Zone // that was divided
 }
 
-type deedKind uint8
+type actionKind uint8
 
 const (
-	received deedKind = iota
+	received actionKind = iota
 	delivered
 	flooded
 	divided
 )
 
-// remembered is the number of deeds that a node is sure to recall. A message
+// remembered is the number of actions that a node is sure to recall. A message
 // takes three or so.
 const remembered = 1 << 15
 
 // recent is a set that forgets its older half when it is full.
-type recent struct{ newer, older map[deed]bool }
+type recent struct{ newer, older map[action]bool }
 
-// add reports whether a deed is new.
-func (r *recent) add(d deed) bool {
+// add reports whether an action is new.
+func (r *recent) add(d action) bool {
 	if r.newer[d] || r.older[d] {
 		return false
 	}
 	if r.newer == nil || len(r.newer) == remembered {
-		r.newer, r.older = make(map[deed]bool), r.newer
+		r.newer, r.older = make(map[action]bool), r.newer
 	}
 	r.newer[d] = true
 	return true

@@ -10,65 +10,66 @@ import (
 )
 
 const (
-	// keep gives a node copies.
-	keep overlay.Call[copies, receipt] = "store.keep"
-	// adopt offers records to their owner, which says of each whether it is.
-	adopt overlay.Call[[]stray, []bool] = "store.adopt"
+	// replicate gives a node copies.
+	replicate overlay.Call[copies, ack] = "store.keep"
+	// transfer offers items to their owner, which says of each whether it is.
+	transfer overlay.Call[[]orphan, []bool] = "store.adopt"
 	// release tells a node that its copies are no longer needed.
-	release overlay.Message[[]stamp] = "store.release"
-	// refer tells a node who looks after its copies from now on.
-	refer overlay.Message[referral] = "store.refer"
+	release overlay.Message[[]keyVersion] = "store.release"
+	// redirect tells a node who looks after its copies from now on.
+	redirect overlay.Message[redirection] = "store.refer"
 )
 
+// The tags here and in orphan are the names on the wire, which released nodes use.
 type copies struct {
-	Records []record
-	// Bequest means that the sender is leaving, and will not look after them.
-	Bequest bool
+	Items []item `cbor:"Records"`
+	// Leaving means that the sender will not look after them.
+	Leaving bool `cbor:"Bequest"`
 }
 
-// A receipt has the newest version that the receiver now holds of those keys.
-type receipt struct {
+// An ack has the newest version that the receiver now holds of those keys.
+type ack struct {
 	Kept   bool
 	Newest version
 }
 
-// A stray is a record in search of its owner, with the nodes known to hold it.
-type stray struct {
-	Record  record
+// An orphan is an item in search of its owner, with the nodes known to hold it.
+type orphan struct {
+	Item    item `cbor:"Record"`
 	Holders []overlay.Peer
 }
 
-type referral struct {
+type redirection struct {
 	Keys  []Key
 	Owner overlay.Peer
 }
 
 const (
-	// A batch has at most so many records, and ends with the one that takes it
+	// A batch has at most so many items, and ends with the one that takes it
 	// past so many bytes.
-	batchRecords = 256
-	batchBytes   = 256 << 10
+	batchItems = 256
+	batchBytes = 256 << 10
 
 	// recheckAfter is how long a copy waits for word from its owner before it
 	// looks for the owner anew. That catches whatever a lost message leaves.
 	recheckAfter = time.Hour
 )
 
-// chores are what a sweep finds to do. Each list is by peer.
-type chores struct {
+// repairs are what a sweep finds to do. Each list is by peer.
+type repairs struct {
 	copy, release, watch byPeer
-	strays               []*entry
+	orphans              []*entry
 }
 
 func (s *Store) sweep() {
 	if s.leaving || len(s.entries) == 0 || !s.node.Protocol().Ready() {
 		return
 	}
-	c := s.findChores()
-	for heir, entries := range c.copy.sorted {
-		if !s.copyingTo[heir] {
-			s.copyingTo[heir] = true
-			s.copyAll(heir, entries, func(bool) { delete(s.copyingTo, heir) })
+	c := s.findRepairs()
+	for replica, entries := range c.copy.sorted {
+		if !s.copyingTo[replica] {
+			s.copyingTo[replica] = true
+			s.copyAll(replica, entries, func(bool) { delete(s.copyingTo, replica) })
 		}
 	}
 	for holder, entries := range c.release.sorted {
@@ -77,13 +78,13 @@ func (s *Store) sweep() {
 	for _, owner := range c.watch.peers() {
 		s.watch(owner, c.watch[owner])
 	}
-	if !s.rehoming {
-		s.rehome(sortedByKey(c.strays))
+	if !s.findingOwners {
+		s.findOwners(sortedByKey(c.orphans))
 	}
 }
 
-func (s *Store) findChores() chores {
-	c := chores{copy: byPeer{}, release: byPeer{}, watch: byPeer{}}
+func (s *Store) findRepairs() repairs {
+	c := repairs{copy: byPeer{}, release: byPeer{}, watch: byPeer{}}
 	now, self := s.node.Now(), s.node.Self()
 	for key, e := range s.entries {
 		switch {
@@ -91,9 +92,9 @@ func (s *Store) findChores() chores {
 			delete(s.entries, key)
 		case s.owns(key, e.point):
 			s.setOwner(e, self)
-			c.tend(e, s.heirs(key, e.point))
+			c.planCopies(e, s.replicas(key, e.point))
 		case e.owner == self || e.owner.IsZero() || now.Sub(e.since) > recheckAfter:
-			c.strays = append(c.strays, e)
+			c.orphans = append(c.orphans, e)
 		default:
 			c.watch.add(e.owner, e)
 		}
@@ -101,18 +102,18 @@ func (s *Store) findChores() chores {
 	return c
 }
 
-// tend plans for an owned key: first a copy for each heir, and only then an end
+// planCopies plans for an owned key: first a copy for each replica, and only then an end
 // to the copies elsewhere.
-func (c *chores) tend(e *entry, heirs []overlay.Peer) {
+func (c *repairs) planCopies(e *entry, replicas []overlay.Peer) {
 	complete := true
-	for _, heir := range heirs {
-		if !slices.Contains(e.current, heir) {
-			c.copy.add(heir, e)
+	for _, replica := range replicas {
+		if !slices.Contains(e.current, replica) {
+			c.copy.add(replica, e)
 			complete = false
 		}
 	}
 	for _, holder := range e.holders {
-		if complete && len(heirs) == Copies-1 && !slices.Contains(heirs, holder) {
+		if complete && len(replicas) == Copies-1 && !slices.Contains(replicas, holder) {
 			c.release.add(holder, e)
 		}
 	}
@@ -121,7 +122,7 @@ func (c *chores) tend(e *entry, heirs []overlay.Peer) {
 // copyAll sends one batch after another, until one fails.
 func (s *Store) copyAll(to overlay.Peer, entries []*entry, done func(ok bool)) {
 	batch, rest := cutBatch(entries)
-	s.copyTo(to, batch, func(r receipt) {
+	s.copyTo(to, batch, func(r ack) {
 		if r.Kept && len(rest) > 0 {
 			s.copyAll(to, rest, done)
 		} else {
@@ -130,14 +131,14 @@ func (s *Store) copyAll(to overlay.Peer, entries []*entry, done func(ok bool)) {
 	})
 }
 
-func (s *Store) copyTo(to overlay.Peer, batch []*entry, done func(receipt)) {
-	records := make([]record, len(batch))
+func (s *Store) copyTo(to overlay.Peer, batch []*entry, done func(ack)) {
+	items := make([]item, len(batch))
 	for i, e := range batch {
-		records[i], e.holders = e.record, with(e.holders, to)
+		items[i], e.holders = e.item, with(e.holders, to)
 	}
-	keep.AskWithin(s.node, s.transferTime(), to, copies{records, s.leaving}, func(r receipt, _ error) {
+	replicate.AskWithin(s.node, s.transferTime(), to, copies{items, s.leaving}, func(r ack, _ error) {
 		for i, e := range batch {
-			if r.Kept && e.Version == records[i].Version && slices.Contains(e.holders, to) {
+			if r.Kept && e.Version == items[i].Version && slices.Contains(e.holders, to) {
 				e.current = with(e.current, to)
 			}
 		}
@@ -145,19 +146,19 @@ func (s *Store) copyTo(to overlay.Peer, batch []*entry, done func(receipt)) {
 	})
 }
 
-func (s *Store) onKeep(from overlay.Peer, c copies) receipt {
+func (s *Store) onReplicate(from overlay.Peer, c copies) ack {
 	if s.leaving {
-		return receipt{}
+		return ack{}
 	}
-	answer := receipt{Kept: true}
-	for _, r := range c.Records {
+	answer := ack{Kept: true}
+	for _, r := range c.Items {
 		e, news := s.merge(r)
 		switch {
 		case e.owner == s.node.Self():
 			// It has holders of its own to hand over first.
-		case e.Version != r.Version, c.Bequest && news:
+		case e.Version != r.Version, c.Leaving && news:
 			s.setOwner(e, overlay.Peer{})
-		case !c.Bequest:
+		case !c.Leaving:
 			s.setOwner(e, from)
 		}
 		if e.Version.after(answer.Newest) {
@@ -169,18 +170,18 @@ func (s *Store) onKeep(from overlay.Peer, c copies) receipt {
 
 func (s *Store) releaseAll(holder overlay.Peer, entries []*entry) {
 	isHolder := func(p overlay.Peer) bool { return p == holder }
-	for batch := range slices.Chunk(entries, batchRecords) {
-		stamps := make([]stamp, len(batch))
+	for batch := range slices.Chunk(entries, batchItems) {
+		versions := make([]keyVersion, len(batch))
 		for i, e := range batch {
-			stamps[i] = stamp{e.Key, e.Version}
+			versions[i] = keyVersion{e.Key, e.Version}
 			e.holders, e.current = slices.DeleteFunc(e.holders, isHolder), slices.DeleteFunc(e.current, isHolder)
 		}
-		release.Send(s.node, holder, stamps)
+		release.Send(s.node, holder, versions)
 	}
 }
 
-func (s *Store) onRelease(_ overlay.Peer, stamps []stamp) {
-	for _, released := range stamps {
+func (s *Store) onRelease(_ overlay.Peer, versions []keyVersion) {
+	for _, released := range versions {
 		e := s.entries[released.Key]
 		if e != nil && e.owner != s.node.Self() && !s.owns(e.Key, e.point) && !e.Version.after(released.Version) {
 			delete(s.entries, e.Key)
@@ -188,7 +189,7 @@ func (s *Store) onRelease(_ overlay.Peer, stamps []stamp) {
 	}
 }
 
-// watch makes strays of the copies whose owner is dead.
+// watch makes orphans of the copies whose owner is dead.
 func (s *Store) watch(owner overlay.Peer, entries []*entry) {
 	s.node.Ping(owner, func(_ overlay.Link, err error) {
 		for _, e := range entries {
@@ -199,16 +200,16 @@ func (s *Store) watch(owner overlay.Peer, entries []*entry) {
 	})
 }
 
-// rehome looks up the owners of strays and offers them there, batch by batch.
+// findOwners looks up the owners of orphans and offers them there, batch by batch.
 // What fails comes up again in a later sweep.
-func (s *Store) rehome(strays []*entry) {
-	if s.rehoming = len(strays) > 0; !s.rehoming {
+func (s *Store) findOwners(orphans []*entry) {
+	if s.findingOwners = len(orphans) > 0; !s.findingOwners {
 		return
 	}
-	batch, rest := cutBatch(strays)
+	batch, rest := cutBatch(orphans)
 	owners := byPeer{}
 	found := countdown(len(batch), func() {
-		offered := countdown(len(owners), func() { s.rehome(rest) })
+		offered := countdown(len(owners), func() { s.findOwners(rest) })
 		for owner, entries := range owners.sorted {
 			s.offer(owner, entries, offered)
 		}
@@ -226,14 +227,14 @@ func (s *Store) rehome(strays []*entry) {
 func (s *Store) offer(owner overlay.Peer, entries []*entry, done func()) {
 	// Values may have grown while their owner was looked up.
 	entries, _ = cutBatch(entries)
-	strays := make([]stray, len(entries))
+	orphans := make([]orphan, len(entries))
 	for i, e := range entries {
-		strays[i] = stray{e.record, append(slices.Clone(e.holders), s.node.Self())}
+		orphans[i] = orphan{e.item, append(slices.Clone(e.holders), s.node.Self())}
 	}
-	adopt.AskWithin(s.node, s.transferTime(), owner, strays, func(adopted []bool, _ error) {
+	transfer.AskWithin(s.node, s.transferTime(), owner, orphans, func(accepted []bool, _ error) {
 		holders := byPeer{}
 		for i, e := range entries {
-			if i < len(adopted) && adopted[i] && e.Version == strays[i].Record.Version {
+			if i < len(accepted) && accepted[i] && e.Version == orphans[i].Item.Version {
 				for _, holder := range e.holders {
 					holders.add(holder, e)
 				}
@@ -245,13 +246,13 @@ func (s *Store) offer(owner overlay.Peer, entries []*entry, done func()) {
 			for i, e := range held {
 				keys[i] = e.Key
 			}
-			refer.Send(s.node, holder, referral{keys, owner})
+			redirect.Send(s.node, holder, redirection{keys, owner})
 		}
 		done()
 	})
 }
 
-func (s *Store) onRefer(from overlay.Peer, r referral) {
+func (s *Store) onRedirect(from overlay.Peer, r redirection) {
 	for _, key := range r.Keys {
 		if e := s.entries[key]; e != nil && e.owner == from {
 			s.setOwner(e, r.Owner)
@@ -259,29 +260,29 @@ func (s *Store) onRefer(from overlay.Peer, r referral) {
 	}
 }
 
-func (s *Store) onAdopt(_ overlay.Peer, strays []stray) []bool {
-	adopted := make([]bool, len(strays))
-	for i, offered := range strays {
-		if key := offered.Record.Key; !s.owns(key, key.Point()) {
+func (s *Store) onTransfer(_ overlay.Peer, orphans []orphan) []bool {
+	accepted := make([]bool, len(orphans))
+	for i, offered := range orphans {
+		if key := offered.Item.Key; !s.owns(key, key.Point()) {
 			continue
 		}
-		e, news := s.merge(offered.Record)
+		e, news := s.merge(offered.Item)
 		if news {
 			s.node.Unsettle() // more may be on the way
 		}
 		// The former owner may have released copies that this one counts on.
 		s.setOwner(e, s.node.Self())
-		adopted[i], e.current = true, nil
+		accepted[i], e.current = true, nil
 		for _, holder := range offered.Holders {
 			if holder != s.node.Self() {
 				e.holders = with(e.holders, holder)
 			}
 		}
 	}
-	return adopted
+	return accepted
 }
 
-// HandOver gives everything that the node holds to its heirs, and calls done.
+// HandOver gives everything that the node holds to its replicas, and calls done.
 // From now on the store takes nothing in.
 func (s *Store) HandOver(done func()) {
 	s.leaving = true
@@ -289,25 +290,25 @@ func (s *Store) HandOver(done func()) {
 	for _, e := range s.entries {
 		wanted[e] = Copies - 1
 	}
-	s.bequeath(wanted, 0, done)
+	s.handOverFrom(wanted, 0, done)
 }
 
-// bequeath sends each entry that wants more copies to its heir of some rank,
-// and goes on to the next rank, since an heir may be dead or leaving too.
-func (s *Store) bequeath(wanted map[*entry]int, rank int, done func()) {
-	bequests := byPeer{}
+// handOverFrom sends each entry that wants more copies to its replica of some rank,
+// and goes on to the next rank, since a replica may be dead or leaving too.
+func (s *Store) handOverFrom(wanted map[*entry]int, rank int, done func()) {
+	batches := byPeer{}
 	for e, more := range wanted {
-		if heirs := s.node.Protocol().Heirs(e.Key.In, e.point); more > 0 && rank < len(heirs) {
-			bequests.add(heirs[rank], e)
+		if replicas := s.node.Protocol().Heirs(e.Key.In, e.point); more > 0 && rank < len(replicas) {
+			batches.add(replicas[rank], e)
 		}
 	}
-	if len(bequests) == 0 {
+	if len(batches) == 0 {
 		done()
 		return
 	}
-	sent := countdown(len(bequests), func() { s.bequeath(wanted, rank+1, done) })
-	for heir, entries := range bequests.sorted {
-		s.copyAll(heir, entries, func(ok bool) {
+	sent := countdown(len(batches), func() { s.handOverFrom(wanted, rank+1, done) })
+	for replica, entries := range batches.sorted {
+		s.copyAll(replica, entries, func(ok bool) {
 			for _, e := range entries {
 				if ok {
 					wanted[e]--
@@ -321,7 +322,7 @@ func (s *Store) bequeath(wanted map[*entry]int, rank int, done func()) {
 // cutBatch splits off as many entries as one message may carry.
 func cutBatch(entries []*entry) (batch, rest []*entry) {
 	n := 0
-	for size := 0; n < min(len(entries), batchRecords) && size < batchBytes; n++ {
+	for size := 0; n < min(len(entries), batchItems) && size < batchBytes; n++ {
 		size += len(entries[n].Key.Name) + len(entries[n].Value)
 	}
 	return entries[:n], entries[n:]

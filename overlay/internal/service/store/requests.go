@@ -20,14 +20,14 @@ var (
 
 const (
 	// read and write go from a request's origin to the key's owner.
-	read  overlay.Call[Key, outcome]    = "store.read"
-	write overlay.Call[record, outcome] = "store.write"
-	// peek asks an heir for its record of a key, if that is newer than the one named.
-	peek overlay.Call[stamp, record] = "store.peek"
+	read  overlay.Call[Key, outcome]  = "store.read"
+	write overlay.Call[item, outcome] = "store.write"
+	// readReplica asks a replica for its item of a key, if that is newer than the one named.
+	readReplica overlay.Call[keyVersion, item] = "store.peek"
 )
 
-// A stamp names a record.
-type stamp struct {
+// A keyVersion names an item.
+type keyVersion struct {
 	Key     Key
 	Version version
 }
@@ -36,7 +36,7 @@ type stamp struct {
 // version and no value.
 type outcome struct {
 	Done   bool
-	Newest record
+	Newest item
 }
 
 // A request is a read or write at its origin, which repeats it until an owner
@@ -45,7 +45,7 @@ type request struct {
 	key    Key
 	giveUp time.Time
 	ask    func(owner overlay.Peer, answer func(outcome, error))
-	done   func(newest record, err error)
+	done   func(newest item, err error)
 }
 
 // Get passes done the value of a key, which it must not change.
@@ -55,7 +55,7 @@ func (s *Store) Get(key Key, done func(value []byte, err error)) {
 		ask: func(owner overlay.Peer, answer func(outcome, error)) {
 			read.AskWithin(s.node, 2*s.transferTime(), owner, key, answer)
 		},
-		done: func(newest record, err error) {
+		done: func(newest item, err error) {
 			if err == nil && !newest.Exists {
 				err = ErrNotFound
 			}
@@ -71,18 +71,18 @@ func (s *Store) Put(key Key, value []byte, done func(error)) {
 		done(ErrTooLarge)
 		return
 	}
-	s.change(record{Key: key, Exists: true, Value: value}, done)
+	s.change(item{Key: key, Exists: true, Value: value}, done)
 }
 
 // Delete removes a key, with the same promise as Put. The key need not exist.
-func (s *Store) Delete(key Key, done func(error)) { s.change(record{Key: key}, done) }
+func (s *Store) Delete(key Key, done func(error)) { s.change(item{Key: key}, done) }
 
-// change writes a record under the time of this node's clock. If the key has a
+// change writes an item under the time of this node's clock. If the key has a
 // later version, which a clock that runs ahead may have given to an earlier
 // write, it writes once more, above that.
-func (s *Store) change(r record, done func(error)) {
-	s.writeAbove(version{}, r, func(newest version, beaten bool, err error) {
-		if !beaten {
+func (s *Store) change(r item, done func(error)) {
+	s.writeAbove(version{}, r, func(newest version, superseded bool, err error) {
+		if !superseded {
 			done(err)
 			return
 		}
@@ -90,7 +90,7 @@ func (s *Store) change(r record, done func(error)) {
 	})
 }
 
-func (s *Store) writeAbove(floor version, r record, done func(newest version, beaten bool, err error)) {
+func (s *Store) writeAbove(floor version, r item, done func(newest version, superseded bool, err error)) {
 	s.clock = max(s.clock+1, s.node.Now().UnixNano())
 	r.Version = version{max(s.clock, floor.UnixNano+1), s.node.Self().ID}
 	s.start(&request{
@@ -98,7 +98,7 @@ func (s *Store) writeAbove(floor version, r record, done func(newest version, be
 		ask: func(owner overlay.Peer, answer func(outcome, error)) {
 			write.AskWithin(s.node, 2*s.transferTime(), owner, r, answer)
 		},
-		done: func(newest record, err error) { done(newest.Version, newest.Version.after(r.Version), err) },
+		done: func(newest item, err error) { done(newest.Version, newest.Version.after(r.Version), err) },
 	})
 }
 
@@ -107,7 +107,7 @@ func (s *Store) transferTime() time.Duration { return 2 * s.node.Timing().Timeou
 
 func (s *Store) start(r *request) {
 	if len(r.key.Name) > MaxName {
-		r.done(record{}, ErrTooLarge)
+		r.done(item{}, ErrTooLarge)
 		return
 	}
 	r.giveUp = s.node.Now().Add(10 * s.node.Timing().Timeout)
@@ -119,9 +119,9 @@ func (s *Store) try(r *request) {
 	retry := func() { s.node.After(s.node.Timing().Period/4, func() { s.try(r) }) }
 	switch {
 	case !s.node.In(r.key.In):
-		s.finish(r, record{}, ErrOutside)
+		s.finish(r, item{}, ErrOutside)
 	case s.node.Now().After(r.giveUp):
-		s.finish(r, record{}, ErrUnavailable)
+		s.finish(r, item{}, ErrUnavailable)
 	default:
 		s.node.Lookup(r.key.In, r.key.Point(), func(path overlay.Path, err error) {
 			if err != nil {
@@ -139,13 +139,13 @@ func (s *Store) try(r *request) {
 	}
 }
 
-func (s *Store) finish(r *request, newest record, err error) {
+func (s *Store) finish(r *request, newest item, err error) {
 	s.pending = slices.DeleteFunc(s.pending, func(other *request) bool { return other == r })
 	r.done(newest, err)
 }
 
-// onRead answers with the newest record that the owner or an heir has. After a
-// join or a failure the heirs are where the key was, so it is found even before
+// onRead answers with the newest item that the owner or a replica has. After a
+// join or a failure the replicas are where the key was, so it is found even before
 // it has been handed over.
 func (s *Store) onRead(_ overlay.Peer, key Key, answer func(outcome)) {
 	point := key.Point()
@@ -153,16 +153,16 @@ func (s *Store) onRead(_ overlay.Peer, key Key, answer func(outcome)) {
 		answer(outcome{})
 		return
 	}
-	heirs, mine := s.heirs(key, point), s.find(key)
-	newest, confirmed := mine, len(heirs) == 0
-	heard := countdown(len(heirs), func() {
+	replicas, mine := s.replicas(key, point), s.find(key)
+	newest, confirmed := mine, len(replicas) == 0
+	heard := countdown(len(replicas), func() {
 		if latest := s.find(key); latest.Version.after(newest.Version) {
 			newest = latest
 		}
 		answer(outcome{Done: confirmed && s.settled(), Newest: newest})
 	})
-	for _, heir := range heirs {
-		peek.AskWithin(s.node, s.transferTime(), heir, stamp{key, mine.Version}, func(r record, err error) {
+	for _, replica := range replicas {
+		readReplica.AskWithin(s.node, s.transferTime(), replica, keyVersion{key, mine.Version}, func(r item, err error) {
 			confirmed = confirmed || err == nil
 			if r.Version.after(newest.Version) {
 				newest = r
@@ -173,28 +173,28 @@ func (s *Store) onRead(_ overlay.Peer, key Key, answer func(outcome)) {
 	}
 }
 
-func (s *Store) onPeek(_ overlay.Peer, known stamp) record {
+func (s *Store) onReadReplica(_ overlay.Peer, known keyVersion) item {
 	if r := s.find(known.Key); r.Version.after(known.Version) {
 		return r
 	}
-	return record{}
+	return item{}
 }
 
-// onWrite waits for every heir, and succeeds if one has the record. A node with
-// no heirs must have been alone for a while.
-func (s *Store) onWrite(_ overlay.Peer, r record, answer func(outcome)) {
+// onWrite waits for every replica, and succeeds if one has the item. A node with
+// no replicas must have been alone for a while.
+func (s *Store) onWrite(_ overlay.Peer, r item, answer func(outcome)) {
 	point := r.Key.Point()
-	heirs := s.heirs(r.Key, point)
-	if !s.owns(r.Key, point) || len(heirs) == 0 && !s.settled() {
+	replicas := s.replicas(r.Key, point)
+	if !s.owns(r.Key, point) || len(replicas) == 0 && !s.settled() {
 		answer(outcome{})
 		return
 	}
 	e, _ := s.merge(r)
 	s.setOwner(e, s.node.Self())
-	result := outcome{Done: len(heirs) == 0, Newest: record{Version: e.Version}}
-	heard := countdown(len(heirs), func() { answer(result) })
-	for _, heir := range heirs {
-		s.copyTo(heir, []*entry{e}, func(r receipt) {
+	result := outcome{Done: len(replicas) == 0, Newest: item{Version: e.Version}}
+	heard := countdown(len(replicas), func() { answer(result) })
+	for _, replica := range replicas {
+		s.copyTo(replica, []*entry{e}, func(r ack) {
 			result.Done = result.Done || r.Kept
 			if r.Newest.after(result.Newest.Version) {
 				result.Newest.Version = r.Newest

@@ -1,9 +1,9 @@
 // Package store is a replicated key-value store on any [overlay.Protocol].
 //
-// A key lives at its owner and at the owner's first two heirs. Requests go to
-// the owner, which consults the heirs before it answers (requests.go). Between
+// A key lives at its owner and at two replicas: the first that the protocol names. Requests
+// go to the owner, which consults the replicas before it answers (requests.go). Between
 // requests, every node sweeps what it holds: it copies what it owns to the
-// heirs, and sends what has lost its owner to the new one (repair.go). A copy
+// replicas, and sends what has lost its owner to the new one (repair.go). A copy
 // is dropped only on the word of an owner that has a full set.
 //
 // Like a protocol, the store is a state machine that its node drives.
@@ -54,17 +54,17 @@ func (v version) after(other version) bool {
 	return cmp.Or(cmp.Compare(v.UnixNano, other.UnixNano), cmp.Compare(v.Writer, other.Writer)) > 0
 }
 
-// A record is one write. Without Exists it is a tombstone.
-type record struct {
+// An item is one write. Without Exists it is a tombstone.
+type item struct {
 	Key     Key
 	Version version
 	Exists  bool
 	Value   []byte
 }
 
-// An entry is the newest record of a key that this node has seen.
+// An entry is the newest item of a key that this node has seen.
 type entry struct {
-	record
+	item
 	point overlay.ID
 	// owner is the node that looks after the key's copies, as far as this one
 	// has heard, or nobody. Since says when it heard.
@@ -84,8 +84,8 @@ type Store struct {
 	clock   int64 // the last time put on a write
 	leaving bool
 
-	copyingTo map[overlay.Peer]bool
-	rehoming  bool
+	copyingTo     map[overlay.Peer]bool
+	findingOwners bool
 }
 
 // New returns an empty store, which must be attached before it is used.
@@ -96,7 +96,7 @@ func New() *Store {
 // Attach runs the store on a new life of its node; the last must have stopped.
 // What the store holds, and the requests under way, carry over.
 func (s *Store) Attach(n *overlay.Node) {
-	s.node, s.leaving, s.rehoming, s.copyingTo = n, false, false, make(map[overlay.Peer]bool)
+	s.node, s.leaving, s.findingOwners, s.copyingTo = n, false, false, make(map[overlay.Peer]bool)
 	for key, e := range s.entries {
 		s.setOwner(e, overlay.Peer{})
 		if !n.In(key.In) {
@@ -105,11 +105,11 @@ func (s *Store) Attach(n *overlay.Node) {
 	}
 	read.ServeLater(n, s.onRead)
 	write.ServeLater(n, s.onWrite)
-	peek.Serve(n, s.onPeek)
-	keep.Serve(n, s.onKeep)
-	adopt.Serve(n, s.onAdopt)
+	readReplica.Serve(n, s.onReadReplica)
+	replicate.Serve(n, s.onReplicate)
+	transfer.Serve(n, s.onTransfer)
 	release.Handle(n, s.onRelease)
-	refer.Handle(n, s.onRefer)
+	redirect.Handle(n, s.onRedirect)
 	n.Every(n.Timing().Period, s.sweep)
 	for _, r := range slices.Clone(s.pending) {
 		s.try(r)
@@ -122,22 +122,22 @@ func (s *Store) Holds(key Key) bool { return s.find(key).Exists }
 // Len counts the keys that the node holds, tombstones included.
 func (s *Store) Len() int { return len(s.entries) }
 
-// find returns the record of a key, whose version is zero if there is none.
-func (s *Store) find(key Key) record {
+// find returns the item of a key, whose version is zero if there is none.
+func (s *Store) find(key Key) item {
 	if e := s.entries[key]; e != nil {
-		return e.record
+		return e.item
 	}
-	return record{Key: key}
+	return item{Key: key}
 }
 
-// merge takes a record in, and reports whether it was news.
-func (s *Store) merge(r record) (e *entry, news bool) {
+// merge takes an item in, and reports whether it was news.
+func (s *Store) merge(r item) (e *entry, news bool) {
 	if e = s.entries[r.Key]; e == nil {
-		e = &entry{record: record{Key: r.Key}, point: r.Key.Point()}
+		e = &entry{item: item{Key: r.Key}, point: r.Key.Point()}
 		s.entries[r.Key] = e
 	}
 	if news = r.Version.after(e.Version); news {
-		e.record, e.current = r, nil
+		e.item, e.current = r, nil
 	}
 	return e, news
 }
@@ -153,10 +153,10 @@ func (s *Store) owns(key Key, point overlay.ID) bool {
 	return !s.leaving && s.node.Owns(key.In, point)
 }
 
-// heirs returns the nodes that should hold the other copies of a key.
-func (s *Store) heirs(key Key, point overlay.ID) []overlay.Peer {
-	heirs := s.node.Protocol().Heirs(key.In, point)
-	return heirs[:min(len(heirs), Copies-1)]
+// replicas returns the nodes that should hold the other copies of a key.
+func (s *Store) replicas(key Key, point overlay.ID) []overlay.Peer {
+	replicas := s.node.Protocol().Heirs(key.In, point)
+	return replicas[:min(len(replicas), Copies-1)]
 }
 
 // settled reports whether the holders of any keys that the node has come to own

@@ -66,7 +66,7 @@ type user struct {
 	host         int // where a request is under way, or -1
 }
 
-func (u *user) step() {
+func (u *user) act() {
 	if u.host >= 0 {
 		return
 	}
@@ -118,7 +118,7 @@ func TestReadsSeeTheLastAcknowledgedWriteThroughoutChurn(t *testing.T) {
 			}
 			s.RunUntil(time.Duration(rapid.IntRange(3000, 6000).Draw(t, "pause_ms"))*time.Millisecond, func() bool {
 				for _, u := range users {
-					u.step()
+					u.act()
 				}
 				return false
 			})
@@ -205,7 +205,7 @@ func TestBadRequestsSayWhy(t *testing.T) {
 	}
 }
 
-func TestAWriteThatNoHeirKeepsIsNotAcknowledged(t *testing.T) {
+func TestAWriteThatNoReplicaKeepsIsNotAcknowledged(t *testing.T) {
 	s, key := newSim(3, 3, 1), store.Key{Name: "k"}
 	owner := s.Host(s.LookUp([]sim.Lookup{{Key: key.Point()}})[0].Owner())
 	for host := range 3 {

@@ -52,36 +52,36 @@ func (l Location) Run(ctx context.Context, s Setting) (render.Table, error) {
 			return table, err
 		}
 		for _, copies := range l.Copies {
-			trips, err := travel(simulation, s, copies, fellows(grouping.Tiers))
+			deliveries, err := sendToObjects(simulation, s, copies, fellows(grouping.Tiers))
 			if err = cmp.Or(ctx.Err(), err); err != nil {
 				return table, fmt.Errorf("%s: %w", design.Name, err)
 			}
-			local := slices.DeleteFunc(slices.Clone(trips), func(t trip) bool { return !t.local })
+			local := slices.DeleteFunc(slices.Clone(deliveries), func(t delivery) bool { return !t.local })
 			table.Rows = append(table.Rows,
-				render.Row{Labels: []string{design.Name, "all"}, X: float64(copies), Figures: summarise(trips, len(trips))},
-				render.Row{Labels: []string{design.Name, "local"}, X: float64(copies), Figures: summarise(local, len(trips))})
+				render.Row{Labels: []string{design.Name, "all"}, X: float64(copies), Figures: summarise(deliveries, len(deliveries))},
+				render.Row{Labels: []string{design.Name, "local"}, X: float64(copies), Figures: summarise(local, len(deliveries))})
 		}
 	}
 	return table, nil
 }
 
-// A trip is one message to an object.
-type trip struct {
+// A delivery is one message to an object.
+type delivery struct {
 	// local means that the caller's leaf cluster has a copy.
 	local                  bool
 	taken, chosen, nearest time.Duration
 }
 
-// travel publishes objects, sends to them from hosts that have no copy, and
+// sendToObjects publishes objects, sends to them from hosts that have no copy, and
 // withdraws them. Each overlay gets the same hosts.
-func travel(simulation *sim.Sim, s Setting, copies int, fellows [][]int) (trips []trip, err error) {
-	trips = make([]trip, s.Lookups)
+func sendToObjects(simulation *sim.Sim, s Setting, copies int, fellows [][]int) (deliveries []delivery, err error) {
+	deliveries = make([]delivery, s.Lookups)
 	var start time.Duration
 	services := make([]*location.Service, s.Nodes)
 	for host := range services {
 		services[host] = location.New(func(from overlay.Peer, _ string, body []byte) {
 			i, _ := strconv.Atoi(string(body)) // it is written below
-			trips[i].taken, trips[i].chosen = simulation.Now()-start, simulation.Delay(simulation.Host(from), host)
+			deliveries[i].taken, deliveries[i].chosen = simulation.Now()-start, simulation.Delay(simulation.Host(from), host)
 		})
 		services[host].Attach(simulation.Node(host))
 	}
@@ -101,26 +101,26 @@ func travel(simulation *sim.Sim, s Setting, copies int, fellows [][]int) (trips 
 	await()
 
 	start = simulation.Now()
-	for i := range trips {
+	for i := range deliveries {
 		publishers, others := orders[i%objects][:copies], orders[i%objects][copies:]
 		caller := others[random.IntN(len(others))]
-		trips[i].nearest = time.Hour
+		deliveries[i].nearest = time.Hour
 		for _, host := range publishers {
 			_, fellow := slices.BinarySearch(fellows[caller], host)
-			trips[i].local, trips[i].nearest = trips[i].local || fellow, min(trips[i].nearest, simulation.Delay(caller, host))
+			deliveries[i].local, deliveries[i].nearest = deliveries[i].local || fellow, min(deliveries[i].nearest, simulation.Delay(caller, host))
 		}
 		open++
 		services[caller].Send(strconv.Itoa(i%objects), []byte(strconv.Itoa(i)), 1, func(_ []overlay.Peer, err error) { settle(err) })
 	}
 	await()
-	return trips, err
+	return deliveries, err
 }
 
-func summarise(trips []trip, outOf int) []float64 {
+func summarise(deliveries []delivery, outOf int) []float64 {
 	var taken, chosen, nearest float64
-	for _, t := range trips {
+	for _, t := range deliveries {
 		taken, chosen, nearest = taken+t.taken.Seconds(), chosen+t.chosen.Seconds(), nearest+t.nearest.Seconds()
 	}
-	n := float64(len(trips))
+	n := float64(len(deliveries))
 	return []float64{taken / nearest, chosen / nearest, 1000 * taken / n, 100 * n / float64(outOf)}
 }

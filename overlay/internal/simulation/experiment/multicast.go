@@ -59,7 +59,7 @@ func (m Multicast) Run(ctx context.Context, s Setting) (render.Table, error) {
 
 // rows measures every method on one overlay, with the same senders and namespaces.
 func (m Multicast) rows(ctx context.Context, s Setting, design overlay.Design) (rows []render.Row, err error) {
-	a, err := newAudience(ctx, s, design)
+	a, err := newMulticastFleet(ctx, s, design)
 	if err != nil {
 		return nil, err
 	}
@@ -91,8 +91,8 @@ func (m Multicast) rows(ctx context.Context, s Setting, design overlay.Design) (
 	return rows, nil
 }
 
-// An audience is an overlay that notes what its nodes are delivered.
-type audience struct {
+// A multicastFleet is an overlay that notes what its nodes are delivered.
+type multicastFleet struct {
 	*sim.Sim
 	services []*multicast.Service
 
@@ -101,7 +101,7 @@ type audience struct {
 	penalties         []float64
 }
 
-func newAudience(ctx context.Context, s Setting, design overlay.Design) (*audience, error) {
+func newMulticastFleet(ctx context.Context, s Setting, design overlay.Design) (*multicastFleet, error) {
 	config := sim.Config{
 		Design: design, RTT: func(int, int) float64 { return starRTT },
 		// Nothing fails, so maintenance can be slow enough to cost little.
@@ -118,7 +118,7 @@ func newAudience(ctx context.Context, s Setting, design overlay.Design) (*audien
 	if err != nil {
 		return nil, err
 	}
-	a := &audience{Sim: simulation}
+	a := &multicastFleet{Sim: simulation}
 	for host := range s.Nodes {
 		service := multicast.New(func(origin overlay.Peer, _ multicast.Message) {
 			a.deliveries++
@@ -133,14 +133,14 @@ func newAudience(ctx context.Context, s Setting, design overlay.Design) (*audien
 	return a, nil
 }
 
-func (a *audience) reset() {
+func (a *multicastFleet) reset() {
 	a.deliveries, a.penalties = 0, nil
 	for _, service := range a.services {
 		service.Duplicates = 0
 	}
 }
 
-func (a *audience) duplicates() (total int) {
+func (a *multicastFleet) duplicates() (total int) {
 	for _, service := range a.services {
 		total += service.Duplicates
 	}
@@ -149,7 +149,7 @@ func (a *audience) duplicates() (total int) {
 
 // send runs until a message has died down. It fails unless just the responsible
 // nodes got it.
-func (a *audience) send(ctx context.Context, from int, m multicast.Message) (err error) {
+func (a *multicastFleet) send(ctx context.Context, from int, m multicast.Message) (err error) {
 	before := a.deliveries
 	a.sentAt, a.lastHeard = a.Now(), a.Now()
 	a.services[from].Send(m, func(failure error) { err = failure })

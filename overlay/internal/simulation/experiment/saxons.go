@@ -150,10 +150,10 @@ func (f *saxonsFleet) node(host int) saxonsNode { return f.Node(host).Protocol()
 // settle runs until every node is ready and none has changed level for longer
 // than a promotion is put off.
 func (f *saxonsFleet) settle(ctx context.Context) error {
-	const quiet, patience = 12, 600 // periods
+	const quiet, maxPeriods = 12, 600 // periods
 	var last []int
 	for period, changed := 0, 0; period-changed < quiet || !f.Ready(); period++ {
-		if period == patience {
+		if period == maxPeriods {
 			return errUnsettled
 		}
 		if err := f.RunPeriods(ctx, 1); err != nil {

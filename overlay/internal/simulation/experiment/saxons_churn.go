@@ -20,7 +20,7 @@ func (x *Saxons) Churn(ctx context.Context, s Setting, lifetimes []time.Duration
 		Labels: []string{"overlay"}, X: "lifetime_min",
 		Figures: []render.Figure{{Name: "failed_pct", Places: 2}, {Name: "disagreed_pct", Places: 2}, {Name: "failures"}},
 	}
-	err := x.eachContender(ctx, s, func(c contender) error {
+	err := x.eachHashTable(ctx, s, func(c hashTable) error {
 		for _, lifetime := range lifetimes {
 			s.Report("churning with a lifetime of %v", lifetime)
 			t, err := c.churn(ctx, s, lifetime, span)
@@ -38,9 +38,9 @@ func (x *Saxons) Churn(ctx context.Context, s Setting, lifetimes []time.Duration
 
 type churnTally struct{ failures, pairs, unanswered, disagreed int }
 
-// churn lets a quarter of the span pass before the first look-up. Every contender
+// churn lets a quarter of the span pass before the first look-up. Every hash table
 // meets the same failures.
-func (c contender) churn(ctx context.Context, s Setting, lifetime, span time.Duration) (t churnTally, err error) {
+func (c hashTable) churn(ctx context.Context, s Setting, lifetime, span time.Duration) (t churnTally, err error) {
 	failures, lookups := rand.New(rand.NewPCG(s.Seed, uint64(lifetime))), rand.New(rand.NewPCG(s.Seed, 1))
 	gap := func() time.Duration {
 		return time.Duration(failures.ExpFloat64() * float64(lifetime) / float64(s.Nodes))
@@ -68,7 +68,7 @@ func (c contender) churn(ctx context.Context, s Setting, lifetime, span time.Dur
 
 // lookUpTwice counts a pair once both its look-ups are over, and so leaves out
 // those whose origin dies. It makes none from a node that is still joining.
-func (c contender) lookUpTwice(a, b int, key overlay.ID, t *churnTally) {
+func (c hashTable) lookUpTwice(a, b int, key overlay.ID, t *churnTally) {
 	if !c.Member(a).Ready() || !c.Member(b).Ready() {
 		return
 	}
@@ -100,7 +100,7 @@ func (x *Saxons) Moves(ctx context.Context, s Setting, replaced []int) (render.T
 		Figures: []render.Figure{{Name: "moved_pct", Places: 2}, {Name: "times_chord", Places: 1}, {Name: "levels_changed"}},
 	}
 	baseline := make([]float64, len(replaced))
-	err := x.eachContender(ctx, s, func(c contender) error {
+	err := x.eachHashTable(ctx, s, func(c hashTable) error {
 		first, err := c.owners(ctx, s, s.Lookups)
 		if err != nil {
 			return err
@@ -130,7 +130,7 @@ func (x *Saxons) Moves(ctx context.Context, s Setting, replaced []int) (render.T
 }
 
 // replace gives some hosts new nodes, and waits until all is calm.
-func (c contender) replace(ctx context.Context, hosts []int, tuning int) error {
+func (c hashTable) replace(ctx context.Context, hosts []int, tuning int) error {
 	for _, host := range hosts {
 		c.Kill(host)
 		c.Start(host)

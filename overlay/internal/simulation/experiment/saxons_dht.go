@@ -13,17 +13,17 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 )
 
-// A contender is a settled hash table: Chord, or the DHT on some mesh.
-type contender struct {
+// A hashTable is a settled hash table: Chord, or the DHT on some mesh.
+type hashTable struct {
 	*sim.Sim
 	name string
 	// fleet is nil for Chord.
 	fleet *saxonsFleet
 }
 
-// eachContender builds Chord with as many fingers as a mesh has links, and then
+// eachHashTable builds Chord with as many fingers as a mesh has links, and then
 // the DHT on each mesh, and has measure add rows to the table for each.
-func (x *Saxons) eachContender(ctx context.Context, s Setting, measure func(contender) error) error {
+func (x *Saxons) eachHashTable(ctx context.Context, s Setting, measure func(hashTable) error) error {
 	network, err := x.network(s)
 	if err != nil {
 		return err
@@ -31,7 +31,7 @@ func (x *Saxons) eachContender(ctx context.Context, s Setting, measure func(cont
 	if x.Chord {
 		ring, err := s.Build(ctx, chord.Sparse(2*x.Settings.Active, s.Nodes), network, nil)
 		if err == nil {
-			err = measure(contender{Sim: ring, name: "chord"})
+			err = measure(hashTable{Sim: ring, name: "chord"})
 		}
 		if err != nil {
 			return fmt.Errorf("chord: %w", err)
@@ -40,7 +40,7 @@ func (x *Saxons) eachContender(ctx context.Context, s Setting, measure func(cont
 	for _, mesh := range x.Meshes {
 		f, err := x.hashed(ctx, s, network, mesh)
 		if err == nil {
-			err = measure(contender{f.Sim, "saxons-" + mesh, f})
+			err = measure(hashTable{f.Sim, "saxons-" + mesh, f})
 		}
 		if err != nil {
 			return fmt.Errorf("the %s mesh: %w", mesh, err)
@@ -63,7 +63,7 @@ func (x *Saxons) Lookups(ctx context.Context, s Setting, keysPerNode int) (rende
 		},
 	}
 	var baseline lookupCosts
-	err := x.eachContender(ctx, s, func(c contender) error {
+	err := x.eachHashTable(ctx, s, func(c hashTable) error {
 		cost, err := c.measureLookups(s)
 		if err != nil {
 			return err
@@ -100,7 +100,7 @@ type lookupCosts struct {
 	load           []int // the queries that each host was sent
 }
 
-func (c contender) measureLookups(s Setting) (lookupCosts, error) {
+func (c hashTable) measureLookups(s Setting) (lookupCosts, error) {
 	random := rand.New(rand.NewPCG(s.Seed, 1))
 	lookups := make([]sim.Lookup, s.Lookups)
 	for i := range lookups {
@@ -123,7 +123,7 @@ func (c contender) measureLookups(s Setting) (lookupCosts, error) {
 
 // untilFound cuts a path off at the first node that can name the owner. On a
 // ring that is the last but one.
-func (c contender) untilFound(path overlay.Path, key overlay.ID) overlay.Path {
+func (c hashTable) untilFound(path overlay.Path, key overlay.ID) overlay.Path {
 	if c.fleet == nil {
 		return path[:max(1, path.Hops())]
 	}
@@ -137,7 +137,7 @@ func (c contender) untilFound(path overlay.Path, key overlay.ID) overlay.Path {
 
 // owners returns the owners of the first n of a fixed series of keys. That can be
 // millions, so it asks node after node for its next hop, and sends no message.
-func (c contender) owners(ctx context.Context, s Setting, n int) ([]overlay.Peer, error) {
+func (c hashTable) owners(ctx context.Context, s Setting, n int) ([]overlay.Peer, error) {
 	random, owners := rand.New(rand.NewPCG(s.Seed, 2)), make([]overlay.Peer, n)
 	for i := range owners {
 		q := overlay.Query{Key: randomKey(random)}
@@ -154,7 +154,7 @@ func (c contender) owners(ctx context.Context, s Setting, n int) ([]overlay.Peer
 
 // hierarchy returns the mean size of a routing table, and the nodes at level 1,
 // at level 2, and above.
-func (c contender) hierarchy() []float64 {
+func (c hashTable) hierarchy() []float64 {
 	figures := make([]float64, 4)
 	if c.fleet == nil {
 		return slices.Repeat([]float64{math.NaN()}, len(figures))

@@ -89,7 +89,7 @@ func measureStructure(simulation *sim.Sim, s Setting) (m structure, err error) {
 	sources := rand.New(rand.NewPCG(s.Seed, 1)).Perm(s.Nodes)[:min(s.Nodes, 100)]
 	pairs := float64(len(sources) * (s.Nodes - 1))
 	for _, from := range sources {
-		for to, w := range quickestWays(graph, from) {
+		for to, w := range shortestPaths(graph, from) {
 			if math.IsInf(w.ms, 1) {
 				return m, fmt.Errorf("no path leads from host %d to host %d", from, to)
 			}
@@ -103,27 +103,27 @@ func measureStructure(simulation *sim.Sim, s Setting) (m structure, err error) {
 	return m, nil
 }
 
-type way struct {
+type shortestPath struct {
 	ms   float64
 	hops int
 }
 
-// quickestWays is Dijkstra's algorithm.
-func quickestWays(graph [][]edge, from int) []way {
-	ways := slices.Repeat([]way{{ms: math.Inf(1)}}, len(graph))
-	ways[from] = way{}
+// shortestPaths is Dijkstra's algorithm.
+func shortestPaths(graph [][]edge, from int) []shortestPath {
+	paths := slices.Repeat([]shortestPath{{ms: math.Inf(1)}}, len(graph))
+	paths[from] = shortestPath{}
 	var frontier minheap.Heap[int]
 	for frontier.Push(0, from); frontier.Len() > 0; {
 		ms, host := frontier.Pop()
-		if ms > ways[host].ms {
+		if ms > paths[host].ms {
 			continue
 		}
 		for _, e := range graph[host] {
-			if ms+e.ms < ways[e.to].ms {
-				ways[e.to] = way{ms + e.ms, ways[host].hops + 1}
+			if ms+e.ms < paths[e.to].ms {
+				paths[e.to] = shortestPath{ms + e.ms, paths[host].hops + 1}
 				frontier.Push(ms+e.ms, e.to)
 			}
 		}
 	}
-	return ways
+	return paths
 }

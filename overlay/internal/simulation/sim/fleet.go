@@ -14,8 +14,8 @@ import (
 // Start starts a member on a host that has none. It is given contacts as a
 // server would give them: now, and again every 120 periods.
 func (s *Sim) Start(host int) {
-	l := &life{sim: s, host: host}
-	s.lives[host] = l
+	l := &incarnation{sim: s, host: host}
+	s.incarnations[host] = l
 	var services []member.Service
 	if s.config.Services != nil {
 		services = s.config.Services(host)
@@ -24,7 +24,7 @@ func (s *Sim) Start(host int) {
 		Design: s.config.Design, Addr: strconv.Itoa(host), Tiers: s.config.Tiers[host],
 		Contacts: s.contacts(host), Timing: s.config.Timing, Seed: s.random.Uint64(),
 	}, services...)
-	s.roll.add(host, s.leaf(host))
+	s.membership.add(host, s.leaf(host))
 
 	renewal := 120 * s.config.Timing.Period
 	var renew func()
@@ -39,32 +39,32 @@ func (s *Sim) Start(host int) {
 // grows by a quarter each period. It returns once all are ready.
 func (s *Sim) Grow(ctx context.Context) error {
 	period := s.config.Timing.Period
-	for host, l := range s.lives {
+	for host, l := range s.incarnations {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		if l == nil {
 			s.Start(host)
-			s.Run(4 * period / time.Duration(max(4, len(s.roll.all))))
+			s.Run(4 * period / time.Duration(max(4, len(s.membership.all))))
 		}
 	}
-	const patience = 600
-	if !s.RunUntil(patience*period, func() bool { return ctx.Err() != nil || s.Ready() }) {
-		return fmt.Errorf("%s: some nodes had not joined after %v", s.config.Design.Name, patience*period)
+	const maxPeriods = 600
+	if !s.RunUntil(maxPeriods*period, func() bool { return ctx.Err() != nil || s.Ready() }) {
+		return fmt.Errorf("%s: some nodes had not joined after %v", s.config.Design.Name, maxPeriods*period)
 	}
 	return ctx.Err()
 }
 
 // Ready reports whether every member is.
 func (s *Sim) Ready() bool {
-	return !slices.ContainsFunc(s.lives, func(l *life) bool { return l != nil && !l.member.Ready() })
+	return !slices.ContainsFunc(s.incarnations, func(l *incarnation) bool { return l != nil && !l.member.Ready() })
 }
 
 // Kill ends a host's member without warning.
 func (s *Sim) Kill(host int) {
-	s.lives[host].member.Node().Stop()
-	s.lives[host] = nil
-	s.roll.remove(host, s.leaf(host))
+	s.incarnations[host].member.Node().Stop()
+	s.incarnations[host] = nil
+	s.membership.remove(host, s.leaf(host))
 }
 
 // Leave has a host's member leave in good order, and runs until it has.
@@ -72,7 +72,7 @@ func (s *Sim) Leave(host int) {
 	left := false
 	s.Member(host).Leave(func() { left = true })
 	for !left {
-		s.step()
+		s.runEvent()
 	}
 	s.Kill(host)
 }
@@ -82,15 +82,15 @@ func (s *Sim) Move(host int, tiers []overlay.Tier) {
 	former := s.leaf(host)
 	s.config.Tiers[host] = tiers
 	if m := s.Member(host); m != nil {
-		s.roll.remove(host, former)
-		s.roll.add(host, s.leaf(host))
+		s.membership.remove(host, former)
+		s.membership.add(host, s.leaf(host))
 		m.Move(tiers)
 	}
 }
 
 // Member returns the member on a host, or nil.
 func (s *Sim) Member(host int) *member.Member {
-	if l := s.lives[host]; l != nil {
+	if l := s.incarnations[host]; l != nil {
 		return l.member
 	}
 	return nil
@@ -100,7 +100,7 @@ func (s *Sim) Member(host int) *member.Member {
 func (s *Sim) Node(host int) *overlay.Node { return s.Member(host).Node() }
 
 // Live returns the hosts that have a member, the longest-standing first.
-func (s *Sim) Live() []int { return slices.Clone(s.roll.all) }
+func (s *Sim) Live() []int { return slices.Clone(s.membership.all) }
 
 // A Lookup is a look-up to be made from a host.
 type Lookup struct {
@@ -147,12 +147,12 @@ func (s *Sim) contacts(host int) (contacts []overlay.Peer) {
 			contacts = append(contacts, peer)
 		}
 	}
-	for _, oldest := range s.roll.all[:min(2, len(s.roll.all))] {
+	for _, oldest := range s.membership.all[:min(2, len(s.membership.all))] {
 		if len(contacts) == 0 {
 			add(oldest)
 		}
 	}
-	for _, hosts := range [][]int{s.roll.byLeaf[s.leaf(host)], s.roll.all} {
+	for _, hosts := range [][]int{s.membership.byLeaf[s.leaf(host)], s.membership.all} {
 		for range min(few, len(hosts)) {
 			add(hosts[s.random.IntN(len(hosts))])
 		}
@@ -160,20 +160,20 @@ func (s *Sim) contacts(host int) (contacts []overlay.Peer) {
 	return contacts
 }
 
-// A roll lists the hosts that have members, in the order in which they came.
-type roll struct {
+// A membership lists the hosts that have members, in the order in which they came.
+type membership struct {
 	all    []int
 	byLeaf map[overlay.Cluster][]int
 }
 
-func (r *roll) add(host int, leaf overlay.Cluster) {
+func (r *membership) add(host int, leaf overlay.Cluster) {
 	if r.byLeaf == nil {
 		r.byLeaf = make(map[overlay.Cluster][]int)
 	}
 	r.all, r.byLeaf[leaf] = append(r.all, host), append(r.byLeaf[leaf], host)
 }
 
-func (r *roll) remove(host int, leaf overlay.Cluster) {
+func (r *membership) remove(host int, leaf overlay.Cluster) {
 	isHost := func(other int) bool { return other == host }
 	r.all, r.byLeaf[leaf] = slices.DeleteFunc(r.all, isHost), slices.DeleteFunc(r.byLeaf[leaf], isHost)
 }

@@ -39,25 +39,25 @@ type Sim struct {
 	// Observe, if set, sees each message that one host sends to another.
 	Observe func(from, to int, e *overlay.Envelope)
 
-	config Config
-	random *rand.Rand
-	now    time.Duration
-	events minheap.Heap[event]
-	lives  []*life // by host; nil where no member runs
-	side   func(host int) bool
-	roll   roll
+	config       Config
+	random       *rand.Rand
+	now          time.Duration
+	events       minheap.Heap[event]
+	incarnations []*incarnation // by host; nil where no member runs
+	side         func(host int) bool
+	membership   membership
 }
 
-// An event is a timer of a life, or an envelope for whatever life a host has.
+// An event is a timer of an incarnation, or an envelope for whatever incarnation a host has.
 type event struct {
-	life     *life
-	timer    func()
-	host     int
-	envelope *overlay.Envelope
+	incarnation *incarnation
+	timer       func()
+	host        int
+	envelope    *overlay.Envelope
 }
 
-// A life is the [overlay.Env] of one member.
-type life struct {
+// An incarnation is the [overlay.Env] of one member.
+type incarnation struct {
 	sim    *Sim
 	host   int
 	member *member.Member
@@ -69,7 +69,7 @@ func New(config Config) *Sim {
 	tiers := make([][]overlay.Tier, config.Hosts)
 	copy(tiers, config.Tiers)
 	config.Tiers = tiers
-	return &Sim{config: config, random: rand.New(rand.NewPCG(config.Seed, 0)), lives: make([]*life, config.Hosts)}
+	return &Sim{config: config, random: rand.New(rand.NewPCG(config.Seed, 0)), incarnations: make([]*incarnation, config.Hosts)}
 }
 
 // Now returns the simulated time since the start.
@@ -107,7 +107,7 @@ func (s *Sim) Run(d time.Duration) {
 	over := false
 	s.schedule(d, event{timer: func() { over = true }})
 	for !over {
-		s.step()
+		s.runEvent()
 	}
 }
 
@@ -137,24 +137,26 @@ func (s *Sim) schedule(after time.Duration, e event) {
 	s.events.Push(float64(s.now+after), e)
 }
 
-func (s *Sim) step() {
+func (s *Sim) runEvent() {
 	at, e := s.events.Pop()
 	s.now = max(s.now, time.Duration(at))
 	switch {
 	case e.envelope != nil:
-		if l := s.lives[e.host]; l != nil {
+		if l := s.incarnations[e.host]; l != nil {
 			l.member.Node().Receive(e.envelope)
 		}
-	case e.life == nil || s.lives[e.life.host] == e.life:
+	case e.incarnation == nil || s.incarnations[e.incarnation.host] == e.incarnation:
 		e.timer()
 	}
 }
 
-func (l *life) Now() time.Time { return time.Unix(0, int64(l.sim.now)) }
+func (l *incarnation) Now() time.Time { return time.Unix(0, int64(l.sim.now)) }
 
-func (l *life) After(d time.Duration, f func()) { l.sim.schedule(d, event{life: l, timer: f}) }
+func (l *incarnation) After(d time.Duration, f func()) {
+	l.sim.schedule(d, event{incarnation: l, timer: f})
+}
 
-func (l *life) Send(e *overlay.Envelope) {
+func (l *incarnation) Send(e *overlay.Envelope) {
 	s := l.sim
 	from, to := l.host, s.Host(e.To)
 	if from != to {

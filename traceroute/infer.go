@@ -18,32 +18,32 @@ func (t *trace) path() *path {
 	return &path{target: t.target, hops: slices.Clone(t.hops[1 : last+1])}
 }
 
-// expected returns the router that the guide has at ttl, if any.
-func (t *trace) expected(ttl int) netip.Addr { return t.guide.router(ttl) }
+// expected returns the router that the similar path has at ttl, if any.
+func (t *trace) expected(ttl int) netip.Addr { return t.similar.router(ttl) }
 
-// consider takes known as the guide, unless the present one is more alike. A
-// trace that has yet to begin will do so at the guide's last router.
+// consider takes known as the similar path, unless the present one is more alike. A
+// trace that has yet to begin will do so at the similar path's last router.
 func (t *trace) consider(known *path) {
-	if known.target.Is4() != t.target.Is4() || t.guide != nil && t.likeness(t.guide.target) > t.likeness(known.target) {
+	if known.target.Is4() != t.target.Is4() || t.similar != nil && t.sharedBits(t.similar.target) > t.sharedBits(known.target) {
 		return
 	}
-	t.guide = known
+	t.similar = known
 	if t.options.Full || t.hasBegun() {
 		return
 	}
 	if len(known.hops) == 0 {
-		t.pivot = 1
+		t.startTTL = 1
 		return
 	}
-	t.pivot, t.slowest = len(known.hops), 0
-	if ms, ok := known.hops[t.pivot-1].replies[0].RTT.Millis(); ok {
+	t.startTTL, t.slowest = len(known.hops), 0
+	if ms, ok := known.hops[t.startTTL-1].replies[0].RTT.Millis(); ok {
 		t.slowest = time.Duration(ms * float64(time.Millisecond))
 	}
 }
 
-// yieldTo holds the trace back for a while, if an older one is about to give it
-// a first guide or a better one. Side by side, both would probe the same hops.
-func (t *trace) yieldTo(older []*trace) {
+// waitForOlder holds the trace back for a while, if an older one is about to give it
+// a first similar path or a better one. Side by side, both would probe the same hops.
+func (t *trace) waitForOlder(older []*trace) {
 	t.hold = 0
 	if t.options.Full || t.hasBegun() {
 		return
@@ -53,9 +53,9 @@ func (t *trace) yieldTo(older []*trace) {
 	for _, other := range older {
 		switch {
 		case other.target.Is4() != t.target.Is4():
-		case t.guide == nil:
+		case t.similar == nil:
 			t.hold = 3 * t.options.Timeout // enough for a silent router
-		case t.likeness(other.target) > max(providerBits-1, t.likeness(t.guide.target)):
+		case t.sharedBits(other.target) > max(providerBits-1, t.sharedBits(t.similar.target)):
 			t.hold = t.options.Timeout
 		}
 	}
@@ -72,17 +72,17 @@ func (t *trace) join(known *path, ttl int, now time.Time) bool {
 	if t.options.Full || t.wrong.router.IsValid() || ttl > len(known.hops) {
 		return false
 	}
-	meeting := &t.hops[ttl]
-	if !meeting.isRouter() || meeting.inferred || meeting.addr() != known.router(ttl) {
+	shared := &t.hops[ttl]
+	if !shared.isRouter() || shared.inferred || shared.addr() != known.router(ttl) {
 		return false
 	}
 	before := known.hops[:ttl-1]
 	for i, h := range before {
 		own, theirs := t.hops[i+1].addr(), h.addr()
-		stale := now.Sub(h.seen) > shelfLife
+		stale := now.Sub(h.seen) > maxHopAge
 		differs := own.IsValid() && theirs.IsValid() && own != theirs
 		// Beyond a public address, a private one may be anybody's.
-		ambiguous := known.target != t.target && !addrscope.IsPublic(meeting.addr()) && addrscope.IsPublic(theirs)
+		ambiguous := known.target != t.target && !addrscope.IsPublic(shared.addr()) && addrscope.IsPublic(theirs)
 		if stale || differs || ambiguous {
 			return false
 		}
@@ -93,8 +93,8 @@ func (t *trace) join(known *path, ttl int, now time.Time) bool {
 			own.replies, own.seen, own.inferred = h.replies, h.seen, true
 		}
 	}
-	if known.target == t.target && t.audit == 0 {
-		t.audit = t.stalestInferred()
+	if known.target == t.target && t.recheck == 0 {
+		t.recheck = t.stalestInferred()
 	}
 	return true
 }
@@ -111,9 +111,9 @@ func (t *trace) stalestInferred() int {
 	return stalest
 }
 
-// unfill takes back what was filled in, after a probe showed some of it wrong.
-func (t *trace) unfill(wrong sighting) {
-	t.wrong, t.audit = wrong, 0
+// dropInferred takes back what was filled in, after a probe showed some of it wrong.
+func (t *trace) dropInferred(wrong hopObservation) {
+	t.wrong, t.recheck = wrong, 0
 	for ttl := range t.hops {
 		if h := &t.hops[ttl]; h.inferred {
 			h.replies, h.inferred = nil, false
@@ -121,8 +121,8 @@ func (t *trace) unfill(wrong sighting) {
 	}
 }
 
-// likeness counts the leading bits that the target shares with another of its family.
-func (t *trace) likeness(other netip.Addr) int {
+// sharedBits counts the leading bits that the target shares with another of its family.
+func (t *trace) sharedBits(other netip.Addr) int {
 	x, y := t.target.AsSlice(), other.AsSlice()
 	for i := range x {
 		if x[i] != y[i] {

@@ -58,7 +58,7 @@ func TestEveryHopIsProbed(t *testing.T) {
 		pause   time.Duration
 	}{
 		"on request":             {options: Options{Full: true}},
-		"once the path is stale": {pause: shelfLife + time.Minute},
+		"once the path is stale": {pause: maxHopAge + time.Minute},
 	} {
 		s := simulate(t, test.options)
 		s.follow("abcdeY")
@@ -72,9 +72,9 @@ func TestEveryHopIsProbed(t *testing.T) {
 func TestFillingInDoesNotRenewAHop(t *testing.T) {
 	s := simulate(t, Options{})
 	s.follow("abcdeX")
-	s.now = s.now.Add(shelfLife * 2 / 3)
+	s.now = s.now.Add(maxHopAge * 2 / 3)
 	s.follow("abcdeY")
-	s.now = s.now.Add(shelfLife * 2 / 3)
+	s.now = s.now.Add(maxHopAge * 2 / 3)
 	s.follow("axydeZ")
 }
 
@@ -114,8 +114,8 @@ func TestRefreshFindsANewLengthAtOnce(t *testing.T) {
 	s.follow("abefZ")
 }
 
-func TestAtlasIsBounded(t *testing.T) {
-	var a atlas
+func TestThePathCacheIsBounded(t *testing.T) {
+	var a pathCache
 	for i := range 2 * maxPaths {
 		a.add(&path{target: netip.AddrFrom4([4]byte{198, 18, byte(i >> 8), byte(i)})})
 	}
