@@ -7,20 +7,21 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/agent"
 	"github.com/tracecluster/tracecluster/internal/agent/diagnose"
-	"github.com/tracecluster/tracecluster/internal/agent/prober"
+	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/remote"
+	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/traceroute"
 )
 
 const networkUsage = "the `name` of this host's private address space"
 
-func addLimitFlags(cmd *cobra.Command) *prober.Limits {
-	var limits prober.Limits
+func addLimitFlags(cmd *cobra.Command) *wire.Limits {
+	var limits wire.Limits
 	flags := cmd.Flags()
-	flags.Float64Var(&limits.Rate, "rate", prober.DefaultRate, "send at most this many `packets` a second")
-	flags.Var(&limits.Allow, "allow", "probe only targets within these prefixes")
-	flags.Var(&limits.Deny, "deny", "never probe targets within these prefixes")
+	flags.Float64Var(&limits.Rate, "rate", wire.DefaultRate, "send at most this many `packets` a second")
+	flags.Var(cli.Prefixes(&limits.Allow), "allow", "probe only targets within these prefixes")
+	flags.Var(cli.Prefixes(&limits.Deny), "deny", "never probe targets within these prefixes")
 	return &limits
 }
 

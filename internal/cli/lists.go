@@ -23,7 +23,11 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	if addr, err := netip.ParseAddr(text); err == nil {
 		return addr.Prefix(addr.BitLen())
 	}
-	return netip.ParsePrefix(text)
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil {
+		return prefix, fmt.Errorf("%q is neither a prefix such as 192.0.2.0/24 nor an address", text)
+	}
+	return prefix, nil
 }
 
 // A list is a flag that may be repeated, or given values separated by commas.

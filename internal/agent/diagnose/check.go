@@ -23,7 +23,7 @@ import (
 // A Checking is a run of the check command.
 type Checking struct {
 	Agent  agent.Config
-	Limits prober.Limits
+	Limits wire.Limits
 	Format cli.Format
 	// Target is traced to see whether paths are hidden. The default is the server.
 	Target netip.Addr

@@ -7,8 +7,8 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/tracecluster/tracecluster/internal/agent/prober"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/probe"
 )
@@ -16,7 +16,7 @@ import (
 // A Pinging is a run of the ping command.
 type Pinging struct {
 	Pinger probe.Pinger
-	Limits prober.Limits
+	Limits wire.Limits
 	Host   measure.Origin
 	Format cli.Format
 	Count  int

@@ -18,7 +18,7 @@ import (
 
 // A Prober runs traces and pings from one budget of packets.
 type Prober struct {
-	limits Limits
+	limits wire.Limits
 	tracer *traceroute.Tracer
 	pinger probe.Pinger
 	log    *slog.Logger
@@ -27,7 +27,7 @@ type Prober struct {
 }
 
 // New opens the sockets. The limits set the pace, whatever options says.
-func New(limits Limits, options traceroute.Options, log *slog.Logger) (*Prober, error) {
+func New(limits wire.Limits, options traceroute.Options, log *slog.Logger) (*Prober, error) {
 	pace, err := limits.Budget()
 	if err != nil {
 		return nil, err

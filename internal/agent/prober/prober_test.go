@@ -2,7 +2,6 @@ package prober
 
 import (
 	"bytes"
-	"errors"
 	"log/slog"
 	"net/netip"
 	"strings"
@@ -17,31 +16,10 @@ import (
 	"github.com/tracecluster/tracecluster/traceroute"
 )
 
-func prefixes(t *testing.T, list string) (p Prefixes) {
-	t.Helper()
-	if err := p.Set(list); err != nil {
-		t.Fatal(err)
-	}
-	return p
-}
-
-func TestDenyOverridesAllowHoweverATargetIsSpelled(t *testing.T) {
-	limits := Limits{Allow: prefixes(t, "192.0.2.7/24, 2001:db8::/32, 224.0.0.0/4"), Deny: prefixes(t, "192.0.2.9,::ffff:192.0.2.128/121,2001:db8:1::/48")}
-	for text, allowed := range map[string]bool{
-		"192.0.2.1": true, "::ffff:192.0.2.1": true, "2001:db8::1": true,
-		"192.0.2.9": false, "::ffff:192.0.2.9": false, "192.0.2.200": false, "2001:db8:1::1%lo": false,
-		"198.51.100.1": false, "224.0.0.1": false,
-	} {
-		if err := limits.Check(netip.MustParseAddr(text)); (err == nil) != allowed || err != nil && !errors.Is(err, wire.ErrRefused) {
-			t.Errorf("%s: got %v, want allowed to be %v", text, err, allowed)
-		}
-	}
-}
-
 // onLoopback returns a prober that may probe nothing but 127.0.0.1.
 func onLoopback(t *testing.T, rate float64) *Prober {
 	t.Helper()
-	p, err := New(Limits{Rate: rate, Allow: prefixes(t, "127.0.0.1")}, traceroute.Options{}, slog.New(slog.DiscardHandler))
+	p, err := New(wire.Limits{Rate: rate, Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}, traceroute.Options{}, slog.New(slog.DiscardHandler))
 	if err != nil {
 		testenv.Unavailable(t, err.Error())
 	}
@@ -50,7 +28,7 @@ func onLoopback(t *testing.T, rate float64) *Prober {
 }
 
 func TestProbesThatAreNotSentAreAnsweredAllTheSame(t *testing.T) {
-	p := onLoopback(t, DefaultRate)
+	p := onLoopback(t, wire.DefaultRate)
 	forbidden := netip.MustParseAddr("127.0.0.2")
 	trace := p.Answer(t.Context(), measure.Probe{Kind: measure.ProbeTrace, Target: forbidden}).(measure.Trace)
 	if trace.Target != forbidden || trace.Stop != measure.StopRefused || len(trace.Hops) > 0 {
@@ -97,7 +75,7 @@ func TestHostBehindAProxyIsFlaggedOnce(t *testing.T) {
 	var log bytes.Buffer
 	var p *Prober
 	err := host.Do(func() (err error) {
-		p, err = New(Limits{Rate: 1000}, traceroute.Options{}, slog.New(slog.NewTextHandler(&log, nil)))
+		p, err = New(wire.Limits{Rate: 1000}, traceroute.Options{}, slog.New(slog.NewTextHandler(&log, nil)))
 		return err
 	})
 	if err != nil {
