@@ -59,6 +59,29 @@ func TestVivaldiRecoversAPlane(t *testing.T) {
 	}
 }
 
+func TestNodesThatUpdateOneSampleAtATimeRecoverAPlaneWithHeights(t *testing.T) {
+	const count, passes = 100, 40
+	drawn, rest := sample(count, 16, inAPlane(count, 40))
+	nodes := make([]*coords.Node, count)
+	for i := range nodes {
+		var err error
+		if nodes[i], err = coords.NewNode(8, true, uint64(i)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, s := range slices.Repeat(drawn, passes) {
+		for _, pair := range [][2]*coords.Node{{nodes[s.A], nodes[s.B]}, {nodes[s.B], nodes[s.A]}} {
+			if err := pair[0].Update(pair[1].Point(), pair[1].RelativeError(), s.RTTMS); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	median, _ := errorsOf(rest, func(a, b int) float64 { return nodes[a].Point().Distance(nodes[b].Point()) })
+	if median > 0.04 {
+		t.Errorf("the median error is %.3f, want at most 0.04", median)
+	}
+}
+
 func TestHeightsAccountForAccessLinks(t *testing.T) {
 	drawn, rest := sample(100, 16, inAPlane(100, 40))
 	with, _ := errorsOf(rest, vivaldi(100, 2, true, drawn, 40))

@@ -18,18 +18,23 @@ type GNP struct {
 	floorMS float64
 }
 
-// NewGNP places the landmarks by the samples between them.
+// NewGNP places the landmarks by the valid samples between them. Without a
+// landmark or a dimension, the result places no host.
 //
 // One simplex over all their coordinates stalls in so many dimensions, so it
 // fits one landmark at a time, in sweeps, and keeps the best of three starts.
 func NewGNP(landmarks, dimensions int, samples []Sample, seed uint64) *GNP {
+	if !isTable(landmarks, max(landmarks, dimensions)) || dimensions < 1 {
+		return &GNP{}
+	}
+	// More of either fit better, at a cost in proportion (TestGNPRecoversAPlaneFromFewLandmarks).
 	const starts, sweeps = 3, 15
 	rows := make([][]float64, landmarks)
 	for i := range rows {
 		rows[i] = slices.Repeat([]float64{math.NaN()}, landmarks)
 	}
 	widest := floorMS
-	for _, s := range samples {
+	for _, s := range validAmong(samples, landmarks) {
 		if s.A != s.B {
 			rows[s.A][s.B], rows[s.B][s.A], widest = s.RTTMS, s.RTTMS, max(widest, s.RTTMS)
 		}
@@ -66,8 +71,19 @@ func scattered(landmarks, dimensions int, widthMS float64, random *rand.Rand) *G
 }
 
 // Place returns the position of a host with these RTTs to the landmarks, NaN
-// where it has none. It may be called from several goroutines at once.
+// where it has none. One that is negative or infinite counts as none. With no
+// RTT at all, or not one number for each landmark, it returns the zero Point.
+// It may be called from several goroutines at once.
 func (g *GNP) Place(rttsMS []float64) Point {
+	if len(rttsMS) != len(g.landmarks) || !slices.ContainsFunc(rttsMS, isRTT) {
+		return Point{}
+	}
+	rttsMS = slices.Clone(rttsMS)
+	for i, ms := range rttsMS {
+		if !isRTT(ms) {
+			rttsMS[i] = math.NaN()
+		}
+	}
 	return Point{Vector: g.fit(g.landmarks[floats.MinIdx(rttsMS)], rttsMS)}
 }
 
