@@ -100,3 +100,16 @@ func TestSummarizeDropsTheOuterFifths(t *testing.T) {
 		t.Errorf("no replies gave least %v and mean %v, want both unknown", ping.MinRTT, ping.MeanRTT)
 	}
 }
+
+func TestNumbersThatAreNoRTTsAreLeftOutOrRefused(t *testing.T) {
+	var ping measure.Ping
+	ping.Summarize([]float64{math.NaN(), 4, -1, 2, math.Inf(1)})
+	if ping.Received != 2 || ping.MinRTT != measure.Millis(2) || ping.MeanRTT != measure.Millis(3) {
+		t.Errorf("got %+v", ping)
+	}
+	for _, text := range []string{"", "NaN", "Inf"} {
+		if err := new(measure.RTT).UnmarshalJSON([]byte(text)); err == nil {
+			t.Errorf("%q was taken for an RTT", text)
+		}
+	}
+}

@@ -3,6 +3,7 @@ package measure
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 )
@@ -25,13 +26,14 @@ type Ping struct {
 }
 
 // Summarize sets Received, MinRTT and MeanRTT from the RTTs of the replies, in
-// milliseconds, one for each request that was answered.
+// milliseconds, one for each request that was answered. It leaves out an RTT
+// that is negative or not finite, as if that request were lost.
 func (p *Ping) Summarize(rttsMS []float64) {
-	p.Received, p.MinRTT, p.MeanRTT = len(rttsMS), RTT{}, RTT{}
-	if len(rttsMS) == 0 {
+	sorted := slices.DeleteFunc(slices.Clone(rttsMS), func(ms float64) bool { return !(ms >= 0) || math.IsInf(ms, 1) })
+	p.Received, p.MinRTT, p.MeanRTT = len(sorted), RTT{}, RTT{}
+	if len(sorted) == 0 {
 		return
 	}
-	sorted := slices.Clone(rttsMS)
 	slices.Sort(sorted)
 	fifth := len(sorted) / 5
 	middle := sorted[fifth : len(sorted)-fifth]

@@ -3,6 +3,7 @@ package measure
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"strconv"
 	"time"
 )
@@ -18,7 +19,7 @@ type RTT struct {
 	known bool
 }
 
-// Millis returns the RTT of ms milliseconds.
+// Millis returns the RTT of ms milliseconds. [RTT.Validate] tells if that is out of range.
 func Millis(ms float64) RTT { return RTT{ms: ms, known: true} }
 
 // RTTOf returns d as an RTT.
@@ -62,7 +63,7 @@ func (r *RTT) UnmarshalJSON(data []byte) error {
 		return nil
 	}
 	ms, err := strconv.ParseFloat(string(data), 64)
-	if err != nil {
+	if err != nil || math.IsNaN(ms) || math.IsInf(ms, 0) {
 		return fmt.Errorf("the RTT %.40s is not a finite number of milliseconds", data)
 	}
 	*r = Millis(ms)

@@ -70,8 +70,8 @@ func Read(ctx context.Context, paths []string, options Options, yield func(measu
 	if err != nil {
 		return Report{}, err
 	}
-	if yield == nil {
-		return Report{}, errors.New("there is no function to yield the measurements to")
+	if ctx == nil || yield == nil {
+		return Report{}, errors.New("reading needs a context and a function to yield the measurements to")
 	}
 	options.Target = measure.Canonical(options.Target)
 	counts, err := input.Read(ctx, paths, opening, func(opened *input.File) (lacks string) {

@@ -21,6 +21,9 @@ import (
 // socket. A method that the host lacks is left out. Of each result's origin,
 // only the time is set.
 func (t *Tracer) Aliases(ctx context.Context, may func(netip.Addr) bool) ([]measure.Alias, error) {
+	if err := t.checkCall(ctx); err != nil {
+		return nil, err
+	}
 	t.mu.Lock()
 	paths := slices.Clone(t.engine.cache.paths)
 	t.mu.Unlock()

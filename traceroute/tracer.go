@@ -115,6 +115,9 @@ func (t *Tracer) Trace(ctx context.Context, target netip.Addr) (measure.Trace, e
 		return unsent, err
 	}
 	unsent.Stop = measure.StopError
+	if err := t.checkCall(ctx); err != nil {
+		return unsent, err
+	}
 	if err := cmp.Or(t.lacking[wire.FamilyOf(target)], ctx.Err()); err != nil {
 		return unsent, err
 	}
@@ -138,8 +141,21 @@ func (t *Tracer) Trace(ctx context.Context, target netip.Addr) (measure.Trace, e
 	return running.result(), running.err
 }
 
+func (t *Tracer) checkCall(ctx context.Context) error {
+	switch {
+	case t.engine == nil:
+		return errors.New("the tracer was not made by New")
+	case ctx == nil:
+		return errors.New("a tracer needs a context")
+	}
+	return nil
+}
+
 // Close ends the traces that are running, and closes the sockets.
 func (t *Tracer) Close() error {
+	if t.engine == nil {
+		return nil
+	}
 	t.stop()
 	var errs []error
 	for _, socket := range t.sockets {

@@ -138,3 +138,12 @@ func TestAliasesOfRealRouters(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestATracerThatNewDidNotMakeGivesErrors(t *testing.T) {
+	var tracer traceroute.Tracer
+	trace, traceErr := tracer.Trace(t.Context(), netip.MustParseAddr("127.0.0.1"))
+	_, aliasErr := tracer.Aliases(t.Context(), nil)
+	if closeErr := tracer.Close(); traceErr == nil || trace.Stop != measure.StopError || aliasErr == nil || closeErr != nil {
+		t.Errorf("got %+v and the errors %v, %v and %v", trace, traceErr, aliasErr, closeErr)
+	}
+}
