@@ -1,5 +1,6 @@
-// Package probe measures round-trip times with ICMP echo requests: the pings
-// and landmark probes that a [measure.Probe] asks for.
+// Package probe runs what a [measure.Probe] asks for. A [Pinger] measures
+// round-trip times with ICMP echo requests. A [Prober] adds traces and limits,
+// and answers the rounds of probes that a clustering asks for.
 //
 // It uses raw sockets where it may, and unprivileged ones otherwise.
 package probe
@@ -9,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -45,6 +47,12 @@ type Pinger struct {
 // their course. Of its origin, only the time is set.
 func (p Pinger) Ping(ctx context.Context, target netip.Addr, count int) (measure.Ping, error) {
 	result := measure.Ping{Origin: measure.Origin{Time: time.Now().UTC()}, Target: measure.Canonical(target)}
+	switch {
+	case ctx == nil:
+		return result, errors.New("a ping needs a context")
+	case count < 1:
+		return result, fmt.Errorf("a ping needs at least 1 request, not %d", count)
+	}
 	kind, err := socketFor(result.Target)
 	if err != nil {
 		return result, err
@@ -94,7 +102,7 @@ func socketFor(target netip.Addr) (wire.Kind, error) {
 
 func (p Pinger) awaitTurn(ctx context.Context, n int) error {
 	if n > 1 {
-		interval := positiveOr(p.Interval, 25*time.Millisecond)
+		interval := min(positiveOr(p.Interval, 25*time.Millisecond), math.MaxInt64/4) // or the wait would overflow
 		select {
 		case <-time.After(interval*3/4 + rand.N(interval/2+1)):
 		case <-ctx.Done():

@@ -8,22 +8,18 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/sync/errgroup"
 
+	"github.com/tracecluster/tracecluster/internal/agent/round"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
 const (
-	// maxRunning bounds the probes that run at once, so that the agent's own
-	// load stays out of its RTTs.
-	maxRunning = 16
 	// uploadInterval is the longest that a result waits for slower probes.
 	uploadInterval = 250 * time.Millisecond
 	// lastUploadTimeout is the time allowed for a last upload when the agent stops.
@@ -159,26 +155,16 @@ func (a *agent) cycle(ctx context.Context) error {
 
 // answer runs probes, and meanwhile uploads the results that are in.
 func (a *agent) answer(ctx context.Context, probes []measure.Probe) {
-	// Every host may have been given the same targets in the same order.
-	rand.Shuffle(len(probes), func(i, j int) { probes[i], probes[j] = probes[j], probes[i] })
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		var running errgroup.Group
-		running.SetLimit(maxRunning)
-		for _, probe := range probes {
-			running.Go(func() error {
-				// A probe that was cut short says nothing, and will be asked for again.
-				if result := a.prober.Answer(ctx, probe); ctx.Err() == nil {
-					a.metrics.countProbe(result)
-					a.keep(result)
-				}
-				return nil
-			})
-		}
-		_ = running.Wait() // none fails
+		// It fails only when ctx ends, and the server then asks again for what is left.
+		_ = round.Run(ctx, probes, a.prober.Answer, func(result measure.Measurement) error {
+			a.metrics.countProbe(result)
+			a.keep(result)
+			return nil
+		})
 	}()
-
 	for {
 		select {
 		case <-done:

@@ -48,7 +48,8 @@ func OpenICMP(family Family) (*Socket, error) {
 	}
 	socket, err := Open(family, Datagram)
 	if errors.Is(err, os.ErrPermission) {
-		return nil, fmt.Errorf("no permission to send ICMP over %v: %s; or %s", family, Raw.Remedy(), Datagram.Remedy())
+		// %.0w wraps the cause without printing it again.
+		return nil, fmt.Errorf("no permission to send ICMP over %v: %s; or %s%.0w", family, Raw.Remedy(), Datagram.Remedy(), err)
 	}
 	return socket, err
 }

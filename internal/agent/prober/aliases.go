@@ -14,7 +14,7 @@ import (
 func (p *Prober) FindAliases(ctx context.Context, findings chan<- measure.Measurement) {
 	reported := map[[2]netip.Addr]bool{}
 	for pause := 2 * time.Second; p.awaitNewPaths(ctx, pause); pause = min(2*pause, time.Hour) {
-		aliases, err := p.tracer.Aliases(ctx, func(router netip.Addr) bool { return p.limits.Check(router) == nil })
+		aliases, err := p.network.Aliases(ctx)
 		if err != nil && ctx.Err() == nil {
 			p.log.Warn("looking for aliases", "cause", err)
 		}

@@ -1,14 +1,12 @@
-// Package prober answers an agent's probes on the real network, within the
-// limits that the host's operator has set.
+// Package prober is the agent's side of a [probe.Prober]: it logs the probes
+// that fail, notices hidden paths, and looks for aliases in the background.
 package prober
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/netip"
-	"strings"
 
 	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/measure"
@@ -16,44 +14,35 @@ import (
 	"github.com/tracecluster/tracecluster/traceroute"
 )
 
-// A Prober runs traces and pings from one budget of packets.
+// A Prober answers an agent's probes on the real network.
 type Prober struct {
-	limits wire.Limits
-	tracer *traceroute.Tracer
-	pinger probe.Pinger
-	log    *slog.Logger
-	hidden hiddenPathDetector
-	traced chan struct{} // holds a token once there is a new path
+	network *probe.Prober
+	log     *slog.Logger
+	hidden  hiddenPathDetector
+	traced  chan struct{} // holds a token once there is a new path
 }
 
 // New opens the sockets. The limits set the pace, whatever options says.
 func New(limits wire.Limits, options traceroute.Options, log *slog.Logger) (*Prober, error) {
-	pace, err := limits.Budget()
+	// To an operator, a rate of 0 does not mean the default.
+	if _, err := limits.Budget(); err != nil {
+		return nil, err
+	}
+	network, err := probe.NewProber(probe.Options{Rate: limits.Rate, Allow: limits.Allow, Deny: limits.Deny, Trace: options})
 	if err != nil {
 		return nil, err
 	}
-	options.Pace = pace
-	tracer, err := traceroute.New(options)
-	if err != nil {
-		return nil, err
-	}
-	return &Prober{limits: limits, tracer: tracer, pinger: probe.Pinger{Pace: pace}, log: log, traced: make(chan struct{}, 1)}, nil
+	return &Prober{network: network, log: log, traced: make(chan struct{}, 1)}, nil
 }
 
 // Close closes the sockets.
-func (p *Prober) Close() error { return p.tracer.Close() }
+func (p *Prober) Close() error { return p.network.Close() }
 
 // Answer runs a probe. If it may not or cannot, the measurement says so.
 func (p *Prober) Answer(ctx context.Context, asked measure.Probe) measure.Measurement {
-	var answer measure.Measurement
-	var err error
-	if asked.Kind == measure.ProbeTrace {
-		var trace measure.Trace
-		trace, err = p.Trace(ctx, asked.Target)
+	answer, err := p.network.Answer(ctx, asked)
+	if trace, isTrace := answer.(measure.Trace); isTrace {
 		p.note(trace)
-		answer = trace
-	} else {
-		answer, err = p.ping(ctx, asked)
 	}
 	switch {
 	case errors.Is(err, wire.ErrRefused):
@@ -66,10 +55,8 @@ func (p *Prober) Answer(ctx context.Context, asked measure.Probe) measure.Measur
 
 // Trace traces target, if the limits allow.
 func (p *Prober) Trace(ctx context.Context, target netip.Addr) (measure.Trace, error) {
-	if err := p.limits.Check(target); err != nil {
-		return measure.Trace{Target: target, Stop: measure.StopRefused}, err
-	}
-	return p.tracer.Trace(ctx, target)
+	answer, err := p.network.Answer(ctx, measure.Probe{Kind: measure.ProbeTrace, Target: target})
+	return answer.(measure.Trace), err
 }
 
 func (p *Prober) note(trace measure.Trace) {
@@ -80,26 +67,4 @@ func (p *Prober) note(trace measure.Trace) {
 	case p.traced <- struct{}{}:
 	default:
 	}
-}
-
-func (p *Prober) ping(ctx context.Context, asked measure.Probe) (measure.Ping, error) {
-	ping := measure.Ping{Target: asked.Target}
-	err := p.limits.Check(asked.Target)
-	if asked.Kind.Echoes() == 0 {
-		err = fmt.Errorf("this agent knows no probe of kind %.40q; upgrade it", asked.Kind)
-	}
-	if err == nil {
-		ping, err = p.pinger.Ping(ctx, asked.Target, asked.Kind.Echoes())
-	}
-	ping.TargetHost = asked.TargetHost
-	if err != nil {
-		ping.Error = oneLine(err)
-	}
-	return ping, err
-}
-
-// oneLine fits err into a measurement.
-func oneLine(err error) string {
-	text := strings.Join(strings.Fields(err.Error()), " ")
-	return strings.ToValidUTF8(text[:min(len(text), measure.MaxNameLength)], "")
 }

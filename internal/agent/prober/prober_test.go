@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -17,9 +16,9 @@ import (
 )
 
 // onLoopback returns a prober that may probe nothing but 127.0.0.1.
-func onLoopback(t *testing.T, rate float64) *Prober {
+func onLoopback(t *testing.T) *Prober {
 	t.Helper()
-	p, err := New(wire.Limits{Rate: rate, Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}, traceroute.Options{}, slog.New(slog.DiscardHandler))
+	p, err := New(wire.Limits{Rate: wire.DefaultRate, Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}, traceroute.Options{}, slog.New(slog.DiscardHandler))
 	if err != nil {
 		testenv.Unavailable(t, err.Error())
 	}
@@ -28,7 +27,7 @@ func onLoopback(t *testing.T, rate float64) *Prober {
 }
 
 func TestProbesThatAreNotSentAreAnsweredAllTheSame(t *testing.T) {
-	p := onLoopback(t, wire.DefaultRate)
+	p := onLoopback(t)
 	forbidden := netip.MustParseAddr("127.0.0.2")
 	trace := p.Answer(t.Context(), measure.Probe{Kind: measure.ProbeTrace, Target: forbidden}).(measure.Trace)
 	if trace.Target != forbidden || trace.Stop != measure.StopRefused || len(trace.Hops) > 0 {
@@ -40,27 +39,6 @@ func TestProbesThatAreNotSentAreAnsweredAllTheSame(t *testing.T) {
 		if ping.Target != forbidden || ping.TargetHost != "web-2" || ping.Sent != 0 || !strings.Contains(ping.Error, want) || ping.Validate() != nil {
 			t.Errorf("got %+v, want %q in its error", ping, want)
 		}
-	}
-}
-
-func TestPingsAndTracesShareOneBudget(t *testing.T) {
-	const rate = 40
-	p := onLoopback(t, rate)
-	start := time.Now()
-	var all sync.WaitGroup
-	packets := 0
-	for _, kind := range []measure.ProbeKind{measure.ProbeLandmark, measure.ProbePing, measure.ProbeTrace, measure.ProbeTrace} {
-		packets += max(1, kind.Echoes())
-		all.Go(func() {
-			answer := p.Answer(t.Context(), measure.Probe{Kind: kind, Target: netip.MustParseAddr("127.0.0.1")})
-			if ping, ok := answer.(measure.Ping); ok && (ping.Received != kind.Echoes() || ping.MeanRTT.IsZero()) {
-				t.Errorf("a %s probe gave %+v", kind, ping)
-			}
-		})
-	}
-	all.Wait()
-	if took := time.Since(start); float64(packets-1) > rate*took.Seconds() {
-		t.Errorf("%d packets in %v, at a rate of %d", packets, took, rate)
 	}
 }
 
