@@ -11,6 +11,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -143,6 +144,9 @@ func BenchmarkFiftyTargets(b *testing.B) {
 		}},
 	} {
 		b.Run(tool.name, func(b *testing.B) {
+			if !strings.HasPrefix(tool.name, "agent") {
+				testenv.Program(b, tool.name)
+			}
 			before := sent()
 			for b.Loop() {
 				tool.run()
@@ -191,14 +195,12 @@ func TestLeastRTTAgreesWithFping(t *testing.T) {
 	for _, user := range users {
 		sample := rttLab(t, 2*time.Millisecond, user)
 		// A busy machine only ever adds time, so more samples bring each tool nearer its best.
-		for round := 1; ; round++ {
-			least := sample()
-			if max(math.Abs(least.ping-least.fping), math.Abs(least.trace-least.fping)) <= 0.2 {
-				break
-			}
-			if round == 30 {
-				t.Fatalf("as %s the least RTTs are %+v, want them within 0.2 ms", user, least)
-			}
+		var least leastRTTs
+		for range 6 {
+			least = sample()
+		}
+		if max(math.Abs(least.ping-least.fping), math.Abs(least.trace-least.fping)) > 0.2 {
+			t.Errorf("as %s the least RTTs are %+v, want them within 0.2 ms", user, least)
 		}
 	}
 }

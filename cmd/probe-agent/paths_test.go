@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -69,12 +70,13 @@ func TestHopsAreTrueAndScampersDespiteSilenceNATRateLimitsAndLoss(t *testing.T) 
 				})
 			})
 		}
-		scamper := near.Command("scamper", "-O", "json", "-c", "trace -P icmp-paris -w 1 -q "+attempts, "-i", target)
 		all.Go(func() {
 			t.Run(fmt.Sprint(family, " by scamper"), func(t *testing.T) {
+				// Left to the lab, a lack of scamper would skip the parent while its subtests run.
+				scamper := testenv.Program(t, "scamper")
 				oneScamper.Lock()
 				defer oneScamper.Unlock()
-				out, err := output(scamper)
+				out, err := output(near.Command(scamper, "-O", "json", "-c", "trace -P icmp-paris -w 1 -q "+attempts, "-i", target))
 				if got := scamperRoute(t, out); err != nil || !slices.Equal(got, want) {
 					t.Errorf("got %v (%v), want %v", got, err, want)
 				}

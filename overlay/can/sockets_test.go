@@ -65,10 +65,19 @@ func startHalves(t *testing.T, cut *atomic.Bool) (hosts []*live.Host) {
 	return hosts
 }
 
-func eventually(t *testing.T, check func() error) {
+// await looks at every member until check finds nothing wrong with what it saw.
+// It changes nothing, so each request of the test is made once.
+func await[S any](t *testing.T, hosts []*live.Host, look func(*member.Member) S, check func([]S) error) {
 	t.Helper()
-	limit := time.After(2 * time.Minute)
-	for err := check(); err != nil; err = check() {
+	seen := make([]S, len(hosts))
+	for limit := time.After(2 * time.Minute); ; {
+		for i, h := range hosts {
+			h.Do(func(m *member.Member) { seen[i] = look(m) })
+		}
+		err := check(seen)
+		if err == nil {
+			return
+		}
 		select {
 		case <-limit:
 			t.Fatal(err)
@@ -83,22 +92,16 @@ func TestNodesOnSocketsStartTogetherAndHealAPartition(t *testing.T) {
 	hosts := startHalves(t, &cut)
 	var keys []store.Key
 	tileAndWrite := func(hosts []*live.Host) {
-		eventually(t, func() error {
-			all := make([]nodeState, len(hosts))
-			for i, h := range hosts {
-				h.Do(func(m *member.Member) { all[i] = stateOf(m.Node()) })
-			}
-			return tilingErrorIn(all)
-		})
+		await(t, hosts, func(m *member.Member) nodeState { return stateOf(m.Node()) }, tilingErrorIn)
 		for _, h := range hosts {
 			key := store.Key{Name: fmt.Sprint(len(keys))}
 			keys = append(keys, key)
-			eventually(t, func() error {
-				_, err := live.Await(t.Context(), h, func(m *member.Member, done func(struct{}, error)) {
-					m.Store().Put(key, nil, func(err error) { done(struct{}{}, err) })
-				})
-				return err
+			_, err := live.Await(t.Context(), h, func(m *member.Member, done func(struct{}, error)) {
+				m.Store().Put(key, []byte(key.Name), func(err error) { done(struct{}{}, err) })
 			})
+			if err != nil {
+				t.Fatalf("writing %s: %v", key.Name, err)
+			}
 		}
 	}
 	tileAndWrite(hosts)
@@ -107,10 +110,20 @@ func TestNodesOnSocketsStartTogetherAndHealAPartition(t *testing.T) {
 	tileAndWrite(hosts[8:])
 	cut.Store(false)
 	tileAndWrite(hosts)
+
 	for _, key := range keys {
-		eventually(t, func() error {
-			_, err := live.Await(t.Context(), hosts[0], func(m *member.Member, done func([]byte, error)) { m.Store().Get(key, done) })
-			return err
+		// The torus is whole before each half's keys have reached their new owners,
+		// and until then an owner may say that it has no such key.
+		isHoldingOwner := func(m *member.Member) bool { return m.Node().Owns(key.In, key.Point()) && m.Store().Holds(key) }
+		await(t, hosts, isHoldingOwner, func(seen []bool) error {
+			if !slices.Contains(seen, true) {
+				return fmt.Errorf("the key %s has not reached its owner", key.Name)
+			}
+			return nil
 		})
+		value, err := live.Await(t.Context(), hosts[0], func(m *member.Member, done func([]byte, error)) { m.Store().Get(key, done) })
+		if err != nil || string(value) != key.Name {
+			t.Errorf("the key %s reads as %q (%v)", key.Name, value, err)
+		}
 	}
 }

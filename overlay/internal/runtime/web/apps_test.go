@@ -1,6 +1,7 @@
 package web_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -13,6 +14,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/can"
 	"github.com/tracecluster/tracecluster/overlay/chord"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
 	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
@@ -110,14 +112,50 @@ func TestAMulticastOverSocketsReachesJustTheResponsibleNodes(t *testing.T) {
 	}
 }
 
+// knowTheirNeighbours reports whether each node is right about the nodes next to
+// it, which a flood relies on. A node is ready a moment before its neighbours are told.
+func knowTheirNeighbours(nodes []appNode) bool {
+	type state struct {
+		zone.Claim
+		torus      zone.Torus   // of a CAN
+		neighbours []zone.Claim // in a CAN
+		after      overlay.ID   // the predecessor on a ring
+		links      []overlay.Link
+	}
+	all := make([]state, len(nodes))
+	for i, n := range nodes {
+		n.Do(func(m *member.Member) {
+			s := &all[i]
+			s.Peer, s.links = m.Node().Self(), m.Node().Protocol().Links()
+			switch protocol := m.Node().Protocol().(type) {
+			case *ring.Rings:
+				s.after, _ = protocol.Arc()
+			case interface {
+				Zones() (zone.Torus, zone.Set, []zone.Claim)
+			}:
+				s.torus, s.Zones, s.neighbours = protocol.Zones()
+			}
+		})
+	}
+	slices.SortFunc(all, func(a, b state) int { return cmp.Compare(a.Peer.ID, b.Peer.ID) })
+	for i, s := range all {
+		next := all[(i+1)%len(all)]
+		if s.Zones == nil && (len(s.links) == 0 || s.links[0].Peer != next.Peer || next.after != s.Peer.ID) {
+			return false
+		}
+		for _, other := range all {
+			known := slices.ContainsFunc(s.neighbours, func(c zone.Claim) bool { return c.Peer == other.Peer && slices.Equal(c.Zones, other.Zones) })
+			if other.Peer != s.Peer && s.torus.Touches(s.Zones, other.Zones...) && !known {
+				return false
+			}
+		}
+	}
+	return true
+}
+
 func multicastByEachMethod(t *testing.T, nodes []appNode) {
 	t.Helper()
-	reachAll := func(namespace string) bool {
-		converse(t, nodes[0], exchange{"POST", "/v1/multicast/" + namespace + "?bits=0", "", 202, ""})
-		return !slices.ContainsFunc(nodes, func(n appNode) bool { return len(n.poll(t, "/v1/multicast/"+namespace+"?wait=1s").Messages) == 0 })
-	}
-	eventually(t, func() bool { return reachAll("before") })
-
+	eventually(t, func() bool { return knowTheirNeighbours(nodes) })
 	methods := []string{"degree=2", "degree=4", "method=tree&degree=8", "method=naive", "method=smart"}
 	for i, method := range methods {
 		converse(t, nodes[i], exchange{"POST", "/v1/multicast/news?bits=1&" + method, method, 202, ""})
@@ -130,8 +168,13 @@ func multicastByEachMethod(t *testing.T, nodes []appNode) {
 	for _, n := range owners {
 		eventually(t, func() bool { return len(n.poll(t, "/v1/multicast/news").Messages) >= len(methods) })
 	}
-	eventually(t, func() bool { return reachAll("after") })
-
+	// A last message for all gives any that went astray the time to arrive.
+	converse(t, nodes[0], exchange{"POST", "/v1/multicast/last?bits=0", "", 202, ""})
+	for i, n := range nodes {
+		if len(n.poll(t, "/v1/multicast/last?wait=60s").Messages) != 1 {
+			t.Fatalf("node %d did not get a message for all", i)
+		}
+	}
 	for i, n := range nodes {
 		var got, want []string
 		for _, m := range n.poll(t, "/v1/multicast/news").Messages {
