@@ -32,7 +32,7 @@ func FuzzTracepath(f *testing.F)   { fuzz(f, tracepathExamples, "tracepath.txt")
 func FuzzTracert(f *testing.F)     { fuzz(f, tracertExamples, "tracert.txt") }
 func FuzzMTR(f *testing.F)         { fuzz(f, mtrExamples, "mtr.txt", "mtr.json", "mtr.csv") }
 func FuzzScamperJSON(f *testing.F) { fuzz(f, scamperExamples, "scamper.jsonl") }
-func FuzzWarts(f *testing.F)       { fuzz(f, nil, "scamper.warts") }
+func FuzzWarts(f *testing.F)       { fuzz(f, wartsExamples, "scamper.warts") }
 func FuzzTable(f *testing.F)       { fuzz(f, tableExamples, "pairs.csv", "matrix.csv") }
 
 func FuzzPackedAndEncoded(f *testing.F) {

@@ -31,6 +31,7 @@ var tracerouteExamples = []example{
 	{"followed by ping", header + firstHop + "64 bytes from 203.0.113.5: icmp_seq=1 ttl=64 time=0.4 ms\n3 packets transmitted, 3 received, time 2003ms\n", upToFirst, ""},
 	{"redacted hop", header + firstHop + " 2  secret (secret)  1 ms\n", upToFirst + " 2:*", "lacks its address"},
 	{"damaged hop", header + firstHop + " 2  192.0.2.2  fast ms\n 3  *\n" + header + firstHop, upToFirst, "line 3: cannot read the hop"},
+	{"warning above the header", "traceroute: Warning: www.example.net has multiple addresses; using 203.0.113.5\n" + header + firstHop, upToFirst, ""},
 	{"header alone", header, "", "the trace has no hops"},
 	{"too many hops", header + " 256  *\n", "", "limit of 255"},
 	{"too many replies", header + " 1  192.0.2.1" + strings.Repeat("  1 ms", 129) + "\n", "", "limit of 128"},
@@ -126,6 +127,18 @@ var scamperExamples = []example{
 			`{"from":"203.0.113.5","seq":0,"rtt":5,"icmp_type":0},{"from":"203.0.113.5","seq":0,"rtt":6,"icmp_type":0},{"from":"192.0.2.1","seq":1,"rtt":1,"icmp_type":11}]}`,
 		"a>203.0.113.5 1 of 2/5", "duplicate",
 	},
+	{
+		"hop without an address",
+		scamperTrace(`"hop_count":2,"hops":[{"addr":"*","probe_ttl":1},{"addr":"192.0.2.1","probe_ttl":2,"rtt":1,"icmp_type":11}]`),
+		"web-1>[203.0.113.5] 1:* 2:192.0.2.1/1", "",
+	},
+	{
+		"tracelb keeps each router's fastest reply",
+		`{"type":"tracelb","src":"192.168.0.9","dst":"203.0.113.5","firsthop":1,"nodes":[{"addr":"192.0.2.1","links":[[{"addr":"192.0.2.2","probes":[` +
+			`{"ttl":2,"replies":[{"rtt":3,"icmp_type":11}]},{"ttl":2,"replies":[{"rtt":2,"icmp_type":11}]}]}]]}]}`,
+		"web-1>[203.0.113.5] 1:192.0.2.1 2:192.0.2.2/2", "",
+	},
+	{"M-Lab's line above the records", `{"UUID":"x","TracerouteCallerVersion":"1"}` + "\n" + ownPing, ownBrief, ""},
 	{"another kind of record", `{"type":"dealias","src":"192.0.2.9"}` + ownPing, ownBrief, "neither a trace nor a ping"},
 	{"no destination", `{"type":"trace","src":"192.0.2.9"}`, "", "no dst"},
 }
