@@ -21,7 +21,7 @@ func TestConformance(t *testing.T) {
 		design := can.Design(settings)
 		t.Run(design.Name, func(t *testing.T) {
 			t.Parallel()
-			conformance.Run(t, design, conformance.Options{})
+			conformance.Run(t, design)
 		})
 	}
 }

@@ -12,7 +12,7 @@ func TestConformance(t *testing.T) {
 	for _, design := range []overlay.Design{chord.Design(), chord.PNS(), chord.CPNS()} {
 		t.Run(design.Name, func(t *testing.T) {
 			t.Parallel()
-			conformance.Run(t, design, conformance.Options{})
+			conformance.Run(t, design)
 		})
 	}
 }

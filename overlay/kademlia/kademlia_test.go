@@ -7,8 +7,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/kademlia"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, kademlia.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, kademlia.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, kademlia.Cyclone(), conformance.Options{})
+	conformance.Run(t, kademlia.Cyclone())
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/pastry"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, pastry.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, pastry.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, pastry.Cyclone(), conformance.Options{})
+	conformance.Run(t, pastry.Cyclone())
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/pgrid"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, pgrid.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, pgrid.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, pgrid.Cyclone(), conformance.Options{})
+	conformance.Run(t, pgrid.Cyclone())
 }

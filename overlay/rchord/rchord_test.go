@@ -7,8 +7,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/rchord"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, rchord.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, rchord.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, rchord.Cyclone(), conformance.Options{})
+	conformance.Run(t, rchord.Cyclone())
 }

@@ -9,5 +9,5 @@ import (
 )
 
 func TestConformance(t *testing.T) {
-	conformance.Run(t, saxonsdht.Design(saxons.DefaultSettings()), conformance.Options{})
+	conformance.Run(t, saxonsdht.Design(saxons.DefaultSettings()))
 }

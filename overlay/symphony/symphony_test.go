@@ -7,8 +7,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/symphony"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, symphony.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, symphony.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, symphony.Cyclone(), conformance.Options{})
+	conformance.Run(t, symphony.Cyclone())
 }

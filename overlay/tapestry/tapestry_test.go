@@ -7,8 +7,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/tapestry"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, tapestry.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, tapestry.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, tapestry.Cyclone(), conformance.Options{})
+	conformance.Run(t, tapestry.Cyclone())
 }

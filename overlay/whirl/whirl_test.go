@@ -11,7 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, whirl.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, whirl.Design()) }
 
 const hosts, depth = 64, 4
 

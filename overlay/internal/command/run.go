@@ -67,17 +67,13 @@ func (f runFlags) run(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	defer applicant.Listener.Close() //nolint:errcheck // a node that joined has closed it already
-	apps := []web.App{web.Multicast(), web.Location()}
-	for _, app := range apps {
-		applicant.Services = append(applicant.Services, app)
-	}
-
+	routes := web.New()
+	applicant.Services = routes.Services()
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", f.http)
 	if err != nil {
 		return fmt.Errorf("--http: %w", err)
 	}
-	var routes web.Late
-	server := &http.Server{Handler: &routes, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+	server := &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
 	defer server.Close()      //nolint:errcheck // the process is ending
 	go server.Serve(listener) //nolint:errcheck // it retries what can pass, and otherwise ends with Close
 	log.Info("serving", "url", "http://"+listener.Addr().String())
@@ -89,7 +85,7 @@ func (f runFlags) run(ctx context.Context, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	routes.Open(web.New(session.Host, apps...))
+	routes.Open(session.Host)
 	log.Info("admitted", "overlay", f.overlay, "addr", applicant.Addr)
 	session.Follow(ctx)
 

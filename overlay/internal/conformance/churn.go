@@ -15,10 +15,10 @@ import (
 // anyChurnEndsInAgreement draws bursts of joins, leaves and failures. Within a
 // burst nothing waits for repair, and at most two nodes fail: no more than the
 // store's copies can bear.
-func anyChurnEndsInAgreement(t *testing.T, design overlay.Design, options Options) {
+func anyChurnEndsInAgreement(t *testing.T, design overlay.Design) {
 	t.Helper()
 	Seeded(t, 6, func(t *rapid.T) {
-		f := simulated(t, design, options, rapid.Uint64().Draw(t, "seed"), false)
+		f := simulated(t, design, rapid.Uint64().Draw(t, "seed"), false)
 		f.start(span(0, rapid.IntRange(3, hosts).Draw(t, "nodes"))...)
 		f.write(overlay.Root, 16)
 		for range rapid.IntRange(1, 3).Draw(t, "bursts") {

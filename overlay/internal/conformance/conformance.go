@@ -5,20 +5,15 @@ package conformance
 import (
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
 )
 
-// Options adapt the suite to a design.
-type Options struct {
-	// MendPeriods is how many periods the overlay may take to mend itself after a
-	// change: 120 by default.
-	MendPeriods int
-}
+// mendPeriods is how long an overlay may take to mend itself after a change.
+const mendPeriods = 120
 
 // Run runs the suite.
-func Run(t *testing.T, design overlay.Design, options Options) {
+func Run(t *testing.T, design overlay.Design) {
 	t.Helper()
 	for _, scenario := range []struct {
 		name string
@@ -32,11 +27,11 @@ func Run(t *testing.T, design overlay.Design, options Options) {
 		{"KeysOutliveANewClustering", keysOutliveANewClustering},
 		{"LocalLookupsStayLocal", localLookupsStayLocal},
 	} {
-		t.Run(scenario.name, func(t *testing.T) { scenario.run(simulated(t, design, options, 1, false)) })
+		t.Run(scenario.name, func(t *testing.T) { scenario.run(simulated(t, design, 1, false)) })
 	}
 	t.Run("TheSameSeedGivesTheSameRun", func(t *testing.T) {
 		run := func(encode bool) []overlay.Path {
-			f := simulated(t, design, options, 2, encode)
+			f := simulated(t, design, 2, encode)
 			aShortLife(f)
 			return f.lookUp(overlay.Root)
 		}
@@ -44,10 +39,10 @@ func Run(t *testing.T, design overlay.Design, options Options) {
 			t.Error("two runs differ; does the protocol range over a map, change what it has sent, or send unexported fields?")
 		}
 	})
-	t.Run("AnyChurnEndsInAgreement", func(t *testing.T) { anyChurnEndsInAgreement(t, design, options) })
+	t.Run("AnyChurnEndsInAgreement", func(t *testing.T) { anyChurnEndsInAgreement(t, design) })
 	t.Run("OverSockets", func(t *testing.T) {
 		t.Parallel() // it mostly waits
-		aShortLife(onSockets(t, design, options))
+		aShortLife(onSockets(t, design))
 	})
 }
 
@@ -180,11 +175,4 @@ func span(from, to int) (hosts []int) {
 		hosts = append(hosts, host)
 	}
 	return hosts
-}
-
-func (o Options) mendTime(period time.Duration) time.Duration {
-	if o.MendPeriods == 0 {
-		return 120 * period
-	}
-	return time.Duration(o.MendPeriods) * period
 }

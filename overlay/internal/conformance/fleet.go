@@ -32,8 +32,8 @@ type fleet struct {
 	writes int
 }
 
-func newFleet(t reporter, design overlay.Design, bed testbed, mendTime, period time.Duration) *fleet {
-	f := &fleet{t: t, design: design, bed: bed, mendTime: mendTime, period: period, values: make(map[store.Key]string)}
+func newFleet(t reporter, design overlay.Design, bed testbed, periods int, period time.Duration) *fleet {
+	f := &fleet{t: t, design: design, bed: bed, mendTime: time.Duration(periods) * period, period: period, values: make(map[store.Key]string)}
 	for host := range hosts {
 		f.tiers[host] = tiersOf(host)
 	}

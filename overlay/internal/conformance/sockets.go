@@ -19,7 +19,7 @@ type sockets struct {
 	hosts     map[int]*live.Host
 }
 
-func onSockets(t *testing.T, design overlay.Design, options Options) *fleet {
+func onSockets(t *testing.T, design overlay.Design) *fleet {
 	t.Helper()
 	timing := overlay.Timing{Period: 100 * time.Millisecond, Timeout: 500 * time.Millisecond}
 	s := &sockets{t, overlay.Config{Design: design, Timing: timing}, transporttest.NewAuthority(t), make(map[int]*live.Host)}
@@ -29,7 +29,7 @@ func onSockets(t *testing.T, design overlay.Design, options Options) *fleet {
 		}
 	})
 	const slackForABusyMachine = 5
-	return newFleet(t, design, s, slackForABusyMachine*options.mendTime(timing.Period), timing.Period)
+	return newFleet(t, design, s, slackForABusyMachine*mendPeriods, timing.Period)
 }
 
 // start gives a member every earlier one as a contact, dead or alive.

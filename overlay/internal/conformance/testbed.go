@@ -35,12 +35,12 @@ type testbed interface {
 // simulation is a testbed in the simulator.
 type simulation struct{ *sim.Sim }
 
-func simulated(t reporter, design overlay.Design, options Options, seed uint64, encode bool) *fleet {
+func simulated(t reporter, design overlay.Design, seed uint64, encode bool) *fleet {
 	s := sim.New(sim.Config{
 		Design: design, Hosts: hosts, Seed: seed, Encode: encode,
 		RTT: func(a, b int) float64 { return float64(2 + (a^b)%4*20 + (a+b)%5) },
 	})
-	return newFleet(t, design, simulation{s}, options.mendTime(s.Timing().Period), s.Timing().Period)
+	return newFleet(t, design, simulation{s}, mendPeriods, s.Timing().Period)
 }
 
 func (s simulation) start(host int, tiers []overlay.Tier) {

@@ -41,13 +41,14 @@ func startApps(t *testing.T, design overlay.Design, timing overlay.Timing, count
 	authority := transporttest.NewAuthority(t)
 	var contacts []overlay.Peer
 	for i := range count {
-		network, multicast, location := authority.Admit(design.Name), web.Multicast(), web.Location()
+		network, routes := authority.Admit(design.Name), web.New()
 		h := live.Start(network, overlay.Config{
 			Design: design, Addr: network.Addr, Contacts: contacts, Timing: timing, Seed: uint64(i),
 			Tiers: []overlay.Tier{{}, {Cluster: overlay.Cluster(1 + i%2), Index: i % 2}},
-		}, multicast, location)
+		}, routes.Services()...)
 		t.Cleanup(h.Kill)
-		node := appNode{web.New(h, multicast, location), h, network.Addr}
+		routes.Open(h)
+		node := appNode{routes, h, network.Addr}
 		eventually(t, func() bool { return node.get(t, "/readyz").Code == http.StatusOK })
 		nodes, contacts = append(nodes, node), append(slices.Clip(contacts), overlay.Peer{Addr: network.Addr})
 	}

@@ -57,7 +57,7 @@ func (b *inbox) last() uint64 { return b.dropped + uint64(len(b.messages)) }
 func (b *inbox) add(from overlay.Peer, topic string, body []byte) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.messages = append(b.messages, message{topic, b.last() + 1, PeerOf(from), append([]byte{}, body...)})
+	b.messages = append(b.messages, message{topic, b.last() + 1, peerOf(from), append([]byte{}, body...)})
 	b.bytes += len(topic) + len(body)
 	for len(b.messages) > inboxMessages || b.bytes > inboxBytes {
 		b.bytes -= len(b.messages[0].topic) + len(b.messages[0].Body)
@@ -113,7 +113,7 @@ func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error
 	for {
 		p, arrival := b.read(topic, after)
 		if len(p.Messages) > 0 || p.Missed || ctx.Err() != nil {
-			return WriteJSON(w, p)
+			return writeJSON(w, p)
 		}
 		after = p.Next
 		select {

@@ -11,15 +11,15 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
 )
 
-// awaitKey is [Await] for work on the key that a request names.
+// awaitKey is [await] for work on the key that a request names.
 func awaitKey[T any](h *live.Host, r *http.Request, start func(*member.Member, store.Key, func(T, error))) (T, error) {
 	var none T
 	name, err := inPath(r, "key")
 	if err != nil {
 		return none, err
 	}
-	return Await(h, r, func(m *member.Member, done func(T, error)) {
-		cluster, err := Cluster(m.Node(), r)
+	return await(h, r, func(m *member.Member, done func(T, error)) {
+		cluster, err := clusterAt(m.Node(), r)
 		if err != nil {
 			done(none, err)
 			return
@@ -44,7 +44,7 @@ func getKey(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 }
 
 func putKey(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	value, err := ReadBody(w, r, store.MaxValue)
+	value, err := readBody(w, r, store.MaxValue)
 	if err != nil {
 		return err
 	}
@@ -76,9 +76,9 @@ func findOwner(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 		Owner Peer   `json:"owner"`
 		Path  []Peer `json:"path"`
 	}
-	route.Owner = PeerOf(path.Owner())
+	route.Owner = peerOf(path.Owner())
 	for _, peer := range path {
-		route.Path = append(route.Path, PeerOf(peer))
+		route.Path = append(route.Path, peerOf(peer))
 	}
-	return WriteJSON(w, route)
+	return writeJSON(w, route)
 }

@@ -11,29 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/service/location"
 )
 
-type locationApp struct {
-	*location.Service
-	inbox inbox
-}
-
-// Location returns the app that publishes objects, and sends to their nearest copies.
-func Location() App {
-	app := new(locationApp)
-	app.Service = location.New(app.inbox.add)
-	return app
-}
-
-func (app *locationApp) Routes() map[string]Handler {
-	return map[string]Handler{
-		"PUT /v1/objects/{name...}":    app.publish,
-		"DELETE /v1/objects/{name...}": app.unpublish,
-		"GET /v1/objects/{name...}":    app.locate,
-		"POST /v1/messages/{name...}":  app.send,
-		"GET /v1/messages/{name...}":   app.inbox.poll,
-	}
-}
-
-func (app *locationApp) publish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+func (a *API) publish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 	object, err := inPath(r, "name")
 	if err != nil {
 		return err
@@ -41,8 +19,8 @@ func (app *locationApp) publish(h *live.Host, w http.ResponseWriter, r *http.Req
 	if r.ContentLength > 0 {
 		return Problem(http.StatusBadRequest, "to publish stores no body; send none, or use /v1/keys")
 	}
-	_, err = Await(h, r, func(_ *member.Member, done func(struct{}, error)) {
-		app.Publish(object, func(err error) { done(struct{}{}, err) })
+	_, err = await(h, r, func(_ *member.Member, done func(struct{}, error)) {
+		a.location.Publish(object, func(err error) { done(struct{}{}, err) })
 	})
 	if errors.Is(err, location.ErrTooMany) {
 		return Problem(http.StatusConflict, "%v; unpublish one first", err)
@@ -53,26 +31,26 @@ func (app *locationApp) publish(h *live.Host, w http.ResponseWriter, r *http.Req
 	return err
 }
 
-func (app *locationApp) unpublish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+func (a *API) unpublish(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 	object, err := inPath(r, "name")
 	if err == nil {
-		h.Do(func(*member.Member) { app.Unpublish(object) })
+		h.Do(func(*member.Member) { a.location.Unpublish(object) })
 		w.WriteHeader(http.StatusNoContent)
 	}
 	return err
 }
 
-func (app *locationApp) locate(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	return answerWithCopies(h, w, r, app.Locate)
+func (a *API) locate(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+	return answerWithCopies(h, w, r, a.location.Locate)
 }
 
-func (app *locationApp) send(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	body, err := ReadBody(w, r, maxMessage)
+func (a *API) sendToObject(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+	body, err := readBody(w, r, maxMessage)
 	if err != nil {
 		return err
 	}
 	return answerWithCopies(h, w, r, func(object string, copies int, done func([]overlay.Peer, error)) {
-		app.Send(object, body, copies, done)
+		a.location.Send(object, body, copies, done)
 	})
 }
 
@@ -82,7 +60,7 @@ func answerWithCopies(h *live.Host, w http.ResponseWriter, r *http.Request, sear
 	if err := cmp.Or(badName, badCopies); err != nil {
 		return err
 	}
-	found, err := Await(h, r, func(_ *member.Member, done func([]overlay.Peer, error)) { search(object, copies, done) })
+	found, err := await(h, r, func(_ *member.Member, done func([]overlay.Peer, error)) { search(object, copies, done) })
 	if errors.Is(err, location.ErrNotFound) {
 		return Problem(http.StatusNotFound, "no node has published %q", object)
 	}
@@ -93,7 +71,7 @@ func answerWithCopies(h *live.Host, w http.ResponseWriter, r *http.Request, sear
 		Copies []Peer `json:"copies"`
 	}
 	for _, peer := range found {
-		answer.Copies = append(answer.Copies, PeerOf(peer))
+		answer.Copies = append(answer.Copies, peerOf(peer))
 	}
-	return WriteJSON(w, answer)
+	return writeJSON(w, answer)
 }

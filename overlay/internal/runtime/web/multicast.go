@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
 	"github.com/tracecluster/tracecluster/overlay/internal/service/multicast"
@@ -14,40 +13,21 @@ import (
 // defaultBits makes a namespace a sixteenth of the key space.
 const defaultBits = 4
 
-type multicastApp struct {
-	*multicast.Service
-	inbox inbox
-}
-
-// Multicast returns the app that sends and receives multicasts.
-func Multicast() App {
-	app := new(multicastApp)
-	app.Service = multicast.New(func(origin overlay.Peer, m multicast.Message) { app.inbox.add(origin, m.Namespace, m.Body) })
-	return app
-}
-
-func (app *multicastApp) Routes() map[string]Handler {
-	return map[string]Handler{
-		"POST /v1/multicast/{name...}": app.send,
-		"GET /v1/multicast/{name...}":  app.inbox.poll,
-	}
-}
-
-func (app *multicastApp) send(h *live.Host, w http.ResponseWriter, r *http.Request) error {
+func (a *API) sendMulticast(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 	namespace, badName := inPath(r, "name")
 	bits, badBits := number(r, "bits", defaultBits, 0, multicast.MaxBits)
 	degree, badDegree := number(r, "degree", 0, 2, 8)
-	body, badBody := ReadBody(w, r, maxMessage)
+	body, badBody := readBody(w, r, maxMessage)
 	if err := cmp.Or(badName, badBits, badDegree, badBody); err != nil {
 		return err
 	}
 	method := multicast.Method(r.URL.Query().Get("method"))
-	_, err := Await(h, r, func(m *member.Member, done func(struct{}, error)) {
+	_, err := await(h, r, func(m *member.Member, done func(struct{}, error)) {
 		finish := func(err error) { done(struct{}{}, err) }
-		if in, err := Cluster(m.Node(), r); err != nil {
+		if in, err := clusterAt(m.Node(), r); err != nil {
 			finish(err)
 		} else {
-			app.Send(multicast.Message{In: in, Namespace: namespace, Bits: uint8(bits), Method: method, Degree: degree, Body: body}, finish)
+			a.multicast.Send(multicast.Message{In: in, Namespace: namespace, Bits: uint8(bits), Method: method, Degree: degree, Body: body}, finish)
 		}
 	})
 	if errors.Is(err, multicast.ErrInvalid) {

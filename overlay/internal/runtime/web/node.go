@@ -17,11 +17,11 @@ type Peer struct {
 	Addr string `json:"addr"`
 }
 
-// PeerOf returns the JSON form of a peer.
-func PeerOf(p overlay.Peer) Peer { return Peer{p.ID.String(), p.Addr} }
+// peerOf returns the JSON form of a peer.
+func peerOf(p overlay.Peer) Peer { return Peer{p.ID.String(), p.Addr} }
 
-// ErrNotReady is the answer of a node that is not in its overlay.
-var ErrNotReady = errors.New("the node is joining or leaving its overlay")
+// errNotReady is the answer of a node that is not in its overlay.
+var errNotReady = errors.New("the node is joining or leaving its overlay")
 
 func healthy(_ *live.Host, w http.ResponseWriter, _ *http.Request) error {
 	fmt.Fprintln(w, "ok")
@@ -32,7 +32,7 @@ func ready(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 	var joined bool
 	h.Do(func(m *member.Member) { joined = m.Ready() })
 	if !joined {
-		return ErrNotReady
+		return errNotReady
 	}
 	return healthy(h, w, r)
 }
@@ -47,10 +47,10 @@ func describe(h *live.Host, w http.ResponseWriter, _ *http.Request) error {
 	}
 	h.Do(func(m *member.Member) {
 		n := m.Node()
-		node.Peer, node.Overlay, node.Ready = PeerOf(n.Self()), n.Design().Name, m.Ready()
+		node.Peer, node.Overlay, node.Ready = peerOf(n.Self()), n.Design().Name, m.Ready()
 		node.Tiers, node.Keys = len(n.Tiers()), m.Store().Len()
 	})
-	return WriteJSON(w, node)
+	return writeJSON(w, node)
 }
 
 func listLinks(h *live.Host, w http.ResponseWriter, _ *http.Request) error {
@@ -61,10 +61,10 @@ func listLinks(h *live.Host, w http.ResponseWriter, _ *http.Request) error {
 	links := []link{}
 	h.Do(func(m *member.Member) {
 		for _, l := range m.Node().Protocol().Links() {
-			links = append(links, link{PeerOf(l.Peer), float64(l.RTT) / float64(time.Millisecond)})
+			links = append(links, link{peerOf(l.Peer), float64(l.RTT) / float64(time.Millisecond)})
 		}
 	})
-	return WriteJSON(w, struct {
+	return writeJSON(w, struct {
 		Links []link `json:"links"`
 	}{links})
 }

@@ -9,56 +9,78 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/location"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/multicast"
 )
 
-// An App is a service with routes of its own.
-type App interface {
-	member.Service
-	// Routes returns handlers by the patterns of [http.ServeMux].
-	Routes() map[string]Handler
+// A handler answers a request, or returns an error. One made by [Problem] is
+// sent as it is; any other is sent with the status 503.
+type handler func(h *live.Host, w http.ResponseWriter, r *http.Request) error
+
+// An API serves a node's routes. Until it is opened, it is healthy but not ready.
+type API struct {
+	host atomic.Pointer[live.Host]
+	mux  http.ServeMux
+
+	multicast           *multicast.Service
+	location            *location.Service
+	multicasts, objects inbox // the messages for namespaces, and for published objects
 }
 
-// A Handler answers a request, or returns an error. One made by [Problem] is
-// sent as it is; any other is sent with the status 503.
-type Handler func(h *live.Host, w http.ResponseWriter, r *http.Request) error
+// New returns the routes of a node that has yet to be admitted.
+func New() *API {
+	a := new(API)
+	a.multicast = multicast.New(func(origin overlay.Peer, m multicast.Message) { a.multicasts.add(origin, m.Namespace, m.Body) })
+	a.location = location.New(a.objects.add)
+	for pattern, handle := range map[string]handler{
+		"GET /healthz":                 healthy,
+		"GET /readyz":                  ready,
+		"GET /v1/node":                 describe,
+		"GET /v1/links":                listLinks,
+		"GET /v1/owners/{key...}":      findOwner,
+		"GET /v1/keys/{key...}":        getKey,
+		"PUT /v1/keys/{key...}":        putKey,
+		"DELETE /v1/keys/{key...}":     deleteKey,
+		"POST /v1/multicast/{name...}": a.sendMulticast,
+		"GET /v1/multicast/{name...}":  a.multicasts.poll,
+		"PUT /v1/objects/{name...}":    a.publish,
+		"DELETE /v1/objects/{name...}": a.unpublish,
+		"GET /v1/objects/{name...}":    a.locate,
+		"POST /v1/messages/{name...}":  a.sendToObject,
+		"GET /v1/messages/{name...}":   a.objects.poll,
+	} {
+		a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if err := handle(a.host.Load(), w, r); err != nil {
+				Fail(w, err)
+			}
+		})
+	}
+	return a
+}
 
-// New returns the routes of a host and its apps.
-func New(h *live.Host, apps ...App) http.Handler {
-	mux := http.NewServeMux()
-	mount := func(routes map[string]Handler) {
-		for pattern, handle := range routes {
-			mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-				if err := handle(h, w, r); err != nil {
-					Fail(w, err)
-				}
-			})
-		}
+// Services returns what the host must run beside the store.
+func (a *API) Services() []member.Service { return []member.Service{a.multicast, a.location} }
+
+// Open serves all further requests from h.
+func (a *API) Open(h *live.Host) { a.host.Store(h) }
+
+// ServeHTTP implements [http.Handler].
+func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	switch _, pattern := a.mux.Handler(r); {
+	case a.host.Load() == nil && r.URL.Path != "/healthz":
+		Fail(w, errors.New("the node is waiting for the server to admit it"))
+	case pattern == "":
+		a.mux.ServeHTTP(unrouted{w, r}, r)
+	default:
+		a.mux.ServeHTTP(w, r)
 	}
-	mount(map[string]Handler{
-		"GET /healthz":             healthy,
-		"GET /readyz":              ready,
-		"GET /v1/node":             describe,
-		"GET /v1/links":            listLinks,
-		"GET /v1/owners/{key...}":  findOwner,
-		"GET /v1/keys/{key...}":    getKey,
-		"PUT /v1/keys/{key...}":    putKey,
-		"DELETE /v1/keys/{key...}": deleteKey,
-	})
-	for _, app := range apps {
-		mount(app.Routes())
-	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if _, pattern := mux.Handler(r); pattern == "" {
-			w = unrouted{w, r}
-		}
-		mux.ServeHTTP(w, r)
-	})
 }
 
 // unrouted turns the mux's own 404 or 405 into a problem document.
@@ -91,14 +113,14 @@ func Fail(w http.ResponseWriter, err error) {
 	_ = json.NewEncoder(w).Encode(problem) // the caller has gone
 }
 
-// WriteJSON answers with a value.
-func WriteJSON[T any](w http.ResponseWriter, value T) error {
+// writeJSON answers with a value.
+func writeJSON[T any](w http.ResponseWriter, value T) error {
 	w.Header().Set("Content-Type", "application/json")
 	return json.NewEncoder(w).Encode(value)
 }
 
-// ReadBody returns the body of a request, which may have so many bytes.
-func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
+// readBody returns the body of a request, which may have so many bytes.
+func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, Problem(http.StatusRequestEntityTooLarge, "the body has more than %d bytes", limit)
@@ -109,17 +131,17 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	return body, nil
 }
 
-// Await is [live.Await] for a request, with a time limit. Work can be cut off
+// await is [live.Await] for a request, with a time limit. Work can be cut off
 // without a word when a node gives way to another.
-func Await[T any](h *live.Host, r *http.Request, start func(m *member.Member, done func(T, error))) (T, error) {
+func await[T any](h *live.Host, r *http.Request, start func(m *member.Member, done func(T, error))) (T, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
 	defer cancel()
 	return live.Await(ctx, h, start)
 }
 
-// Cluster returns the node's cluster at the tier that a request names: a number
+// clusterAt returns the node's cluster at the tier that a request names: a number
 // from 0, which is the root and the default, or "leaf".
-func Cluster(n *overlay.Node, r *http.Request) (overlay.Cluster, error) {
+func clusterAt(n *overlay.Node, r *http.Request) (overlay.Cluster, error) {
 	name, tiers := r.URL.Query().Get("tier"), n.Tiers()
 	tier, err := strconv.Atoi(name)
 	switch {

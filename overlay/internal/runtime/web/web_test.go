@@ -20,13 +20,14 @@ import (
 // loneNode returns the routes of the only node of an overlay, and its host.
 func loneNode(t *testing.T, design overlay.Design) (http.Handler, *live.Host) {
 	t.Helper()
-	network := transporttest.NewAuthority(t).Admit(design.Name)
+	network, routes := transporttest.NewAuthority(t).Admit(design.Name), web.New()
 	h := live.Start(network, overlay.Config{
 		Design: design, Addr: network.Addr, Tiers: []overlay.Tier{{}, {Cluster: 1}},
 		Timing: overlay.Timing{Period: 20 * time.Millisecond, Timeout: 500 * time.Millisecond},
-	})
+	}, routes.Services()...)
 	t.Cleanup(h.Kill)
-	return web.New(h), h
+	routes.Open(h)
+	return routes, h
 }
 
 // An exchange is a request, and a status and some text that its answer must have.
@@ -93,11 +94,11 @@ func TestBadRequestsSayWhy(t *testing.T) {
 }
 
 func TestANodeThatAwaitsAdmissionIsHealthyButNotReady(t *testing.T) {
-	var late web.Late
-	converse(t, &late, exchange{"GET", "/readyz", "", 503, "waiting for the server"}, exchange{"GET", "/healthz", "", 200, "ok"})
-	routes, _ := loneNode(t, chord.Design())
-	late.Open(routes)
-	converse(t, &late, exchange{"GET", "/readyz", "", 200, "ok"})
+	late := web.New()
+	converse(t, late, exchange{"GET", "/readyz", "", 503, "waiting for the server"}, exchange{"GET", "/healthz", "", 200, "ok"})
+	_, h := loneNode(t, chord.Design())
+	late.Open(h)
+	converse(t, late, exchange{"GET", "/readyz", "", 200, "ok"})
 }
 
 func TestANodeThatHasLeftIsNotReady(t *testing.T) {

@@ -121,19 +121,13 @@ func (x *Saxons) grow(ctx context.Context, s Setting, network *netsim.Network, m
 	return f, f.Grow(ctx)
 }
 
-// tuned returns a mesh whose links have come to rest.
-func (x *Saxons) tuned(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
-	const lastProbes = 4 // periods
-	f, err := x.grow(ctx, s, network, mesh)
-	if err != nil {
-		return nil, err
-	}
-	return f, f.RunPeriods(ctx, x.Settings.Tuning+lastProbes)
-}
-
 // hashed returns a tuned mesh with a settled hierarchy on it.
 func (x *Saxons) hashed(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
-	f, err := x.tuned(ctx, s, network, mesh)
+	const lastProbes = 4 // periods after the tuning, for the links to come to rest
+	f, err := x.grow(ctx, s, network, mesh)
+	if err == nil {
+		err = f.RunPeriods(ctx, x.Settings.Tuning+lastProbes)
+	}
 	if err != nil {
 		return nil, err
 	}
