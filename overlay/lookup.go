@@ -11,8 +11,10 @@ var ErrNoRoute = errors.New("the look-up found no owner")
 
 const (
 	// maxHops ends a look-up that goes round in circles.
+	// A CAN of one dimension has honest paths of a quarter of its nodes.
 	maxHops = 256
 	// maxDetours is how many silent next hops one node tries for one look-up.
+	// Each costs a timeout (TestALookupGoesRoundADeadHop).
 	maxDetours = 8
 )
 

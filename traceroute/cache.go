@@ -8,8 +8,10 @@ import (
 
 const (
 	// maxPaths bounds the cache.
+	// More would fill in more hops, but each reply is compared with every path.
 	maxPaths = 512
 	// maxHopAge is how long after it was probed a hop may be filled in.
+	// Longer saves packets, and keeps a changed path wrong for longer.
 	maxHopAge = 30 * time.Minute
 )
 

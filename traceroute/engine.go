@@ -194,6 +194,7 @@ func (e *engine) share(t *trace, now time.Time) {
 
 // icmpInterval is how long a router that limits its ICMP errors, as Linux does
 // by default, needs before it answers the same host again.
+// That is 1 s and a margin (TestTracesTakeTurnsAtRoutersThatLimitTheirAnswers).
 const icmpInterval = 1050 * time.Millisecond
 
 // routerBackoffs holds, for routers, the time before which a retry is likely to be

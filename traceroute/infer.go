@@ -49,6 +49,7 @@ func (t *trace) waitForOlder(older []*trace) {
 		return
 	}
 	// Targets with less in common than a provider's prefix say nothing of each other.
+	// Fewer bits would share more hops, and hold more traces back (TestTracesStartedTogetherShareAsMuchAsOneAfterAnother).
 	const providerBits = 16
 	for _, other := range older {
 		switch {

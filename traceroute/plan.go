@@ -8,8 +8,10 @@ import (
 
 const (
 	// minReplyWait is the least wait for a reply before probing on without it.
+	// Less gets past silent hops sooner, but wastes probes on slow ones.
 	minReplyWait = 125 * time.Millisecond
 	// maxQueueing is how long a trace waits for its turns at rate-limited routers.
+	// Less ends sooner, with false silent hops (TestTracesTakeTurnsAtRoutersThatLimitTheirAnswers).
 	maxQueueing = time.Minute
 	// finish stands in for the TTL in a trace's last action.
 	finish = 0

@@ -13,8 +13,10 @@ const (
 	// as in Ally.
 	maxIDRise = 200
 	// maxIDDrift is how far apart two first samples may lie, and still be worth a test.
+	// More finds busier routers, for more probes (TestIPIDsJoinOnlyAddressesThatShareACounter).
 	maxIDDrift = 1000
 	// neighbours is the number of earlier samples that a new one is compared with.
+	// More finds aliases that were probed farther apart, for more false candidates.
 	neighbours = 64
 )
 

@@ -11,6 +11,7 @@ import (
 
 const (
 	// gapLimit is the number of silent hops in a row that ends a trace.
+	// It is scamper's default. Fewer would save packets and cut paths short (TestTraceSaysWhyItStopped).
 	gapLimit = 5
 	// closingTTL is that of the probe that looks for the target beyond a gap.
 	closingTTL = measure.MaxTTL

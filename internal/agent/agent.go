@@ -21,6 +21,7 @@ import (
 
 const (
 	// uploadInterval is the longest that a result waits for slower probes.
+	// Less lets the server go on sooner, for more requests.
 	uploadInterval = 250 * time.Millisecond
 	// lastUploadTimeout is the time allowed for a last upload when the agent stops.
 	lastUploadTimeout = 2 * time.Second

@@ -113,6 +113,7 @@ func (c *protocol) Zones() (torus zone.Torus, own zone.Set, neighbours []zone.Cl
 
 // maxDetours is how many hops of a look-up may make no progress. They lead
 // round a dead node; the query's Stage counts them.
+// More get round larger holes, but a hopeless look-up takes longer to fail.
 const maxDetours = 4
 
 // NextHop implements [overlay.Protocol]. No look-up passes a node twice.

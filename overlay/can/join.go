@@ -95,6 +95,7 @@ func (c *protocol) onCede(from overlay.Peer, given zoneTransfer) {
 // then a contact looks up a point of this node's. If that ends elsewhere, the
 // two nodes greet, and the dispute spreads from neighbour to neighbour.
 func (c *protocol) seekOverlaps() {
+	// Fewer heal sooner, for more look-ups at rest (conformance's APartitionHeals).
 	const roundsBetweenTries = 4
 	if c.rounds++; c.rounds%roundsBetweenTries == 0 || len(c.neighbours) == 0 {
 		c.greetOwner(c.zones[0].First, c.contacts())

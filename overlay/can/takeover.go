@@ -103,6 +103,7 @@ func (c *protocol) takeOver() {
 // accounts for, and claims it if none turns up. Such space is left when
 // neighbours fail together, or a node fails before others have heard of it.
 func (c *protocol) fillGaps() {
+	// A longer search claims fewer zones that have an owner, and leaves holes open longer.
 	const delaysOfSearch, searchesAtOnce = 3, 4
 	gaps := c.gaps()
 	if len(gaps) == 0 {

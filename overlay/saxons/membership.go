@@ -8,6 +8,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay"
 )
 
+// Larger sizes give more choice of links, for longer messages and more dead members.
 const (
 	subsetSize  = 20
 	shuffleSize = 8 // members in one message

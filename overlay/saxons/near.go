@@ -9,7 +9,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
-// The number of members probed in one search for a shorter link.
+// The number of members probed in one search for a shorter link. More find one
+// sooner, for more pings, which "simulate saxons" counts.
 const (
 	probesByCluster = 4
 	probesAtRandom  = shuffleSize

@@ -9,6 +9,7 @@ import (
 const (
 	// coreRounds is how long a core may go without a new beacon, and how long a
 	// node must have had its core before a different one means a partition.
+	// Fewer notice a partition sooner, and take more slow beacons for one.
 	coreRounds = 6
 	// maxStopped is the number of lost cores that a node keeps.
 	maxStopped = 8

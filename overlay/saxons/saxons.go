@@ -13,7 +13,8 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
-// A node tunes its links every period at first, and seldom after that.
+// A node tunes its links every period at first, and seldom after that. Shorter
+// times would follow the network more closely, for more messages and moved keys.
 const (
 	tunedShufflePeriods = 8  // periods between shuffles, once tuned
 	tunedSearchPeriods  = 60 // periods between searches for shorter links, once tuned

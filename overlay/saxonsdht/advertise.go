@@ -17,6 +17,7 @@ const (
 )
 
 // refreshPeriods is the length of such a round.
+// Fewer expire dead routes sooner, for more messages (TestRoutesExpireUnlessRefreshed).
 const refreshPeriods = 4
 
 // An update leads from one version of a node's routes to another. With a Base of

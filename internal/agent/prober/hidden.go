@@ -56,6 +56,7 @@ type hiddenPathDetector struct {
 }
 
 // minHiddenRun is the length of such a run.
+// Fewer would warn sooner, and of one odd target.
 const minHiddenRun = 3
 
 // PathsHidden reports whether the latest traces have shown no routers.

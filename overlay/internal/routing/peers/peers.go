@@ -8,7 +8,7 @@ import (
 )
 
 // maxLost is how many lost neighbours a node keeps. More make it likelier that
-// one is beyond a partition, but each is tried less often (conformance's APartitionHeals).
+// one is beyond a partition, but each is tried less often.
 const maxLost = 8
 
 // Lost holds the addresses of the last neighbours that fell silent: if they are

@@ -67,6 +67,7 @@ func (r *Ring) enterVia(member overlay.Peer) {
 // root ring every node tries its contacts and lost neighbours, now and then. On
 // a cluster's ring one node does it for all, through the directory.
 func (r *Ring) seekOtherRings() {
+	// Fewer heal sooner, for more look-ups at rest (conformance's APartitionHeals).
 	const roundsBetweenTries = 4
 	r.rounds++
 	if r.cluster == overlay.Root {

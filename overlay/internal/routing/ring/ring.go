@@ -9,6 +9,7 @@ import (
 
 // Successors is the length of a successor list. A ring bears the failure of
 // one node fewer than this in a row.
+// Every notification carries the whole list.
 const Successors = 8
 
 // A Ring is what a node knows of the circle of one cluster.

@@ -22,6 +22,7 @@ const (
 	// maxPointers bounds what a node keeps for others.
 	maxPointers = 1 << 16
 	// renewalsPerPointer is how many times the wait between renewals a pointer lasts.
+	// More bear more lost renewals, and list dead copies for longer.
 	renewalsPerPointer = 3
 )
 

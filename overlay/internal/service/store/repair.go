@@ -46,12 +46,14 @@ type redirection struct {
 
 const (
 	// A batch has at most so many items, and ends with the one that takes it
-	// past so many bytes.
+	// past so many bytes. Larger ones need fewer round trips, but must fit in a
+	// frame (TestNodesThatLeaveInQuickSuccessionPassEverythingOn).
 	batchItems = 256
 	batchBytes = 256 << 10
 
 	// recheckAfter is how long a copy waits for word from its owner before it
 	// looks for the owner anew. That catches whatever a lost message leaves.
+	// Each recheck costs a look-up for each key.
 	recheckAfter = time.Hour
 )
 

@@ -28,7 +28,7 @@ const (
 const Copies = 3
 
 // tombstoneLife is how long a deletion is remembered. A copy that stays out of
-// reach for longer can bring its key back.
+// reach for longer can bring its key back (TestATombstoneIsDroppedAfterADay).
 const tombstoneLife = 24 * time.Hour
 
 // A Key names a value within a cluster. Each cluster has keys of its own.
