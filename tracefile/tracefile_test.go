@@ -192,7 +192,7 @@ func TestBadArgumentsAreErrors(t *testing.T) {
 		"--source:":     {Source: "a\nb"},
 		"--source-from": {SourceFrom: "prompt"},
 		"--encoding":    {Encoding: "morse"},
-		"the year 1 ":   {Time: time.Time{}.Add(1)},
+		"the year 1":    {Time: time.Time{}.Add(1)},
 	} {
 		if got := readPaths(t, options, firstHop, "-"); got.err == nil || !strings.Contains(got.err.Error(), want) {
 			t.Errorf("%+v: got %v, want an error with %q", options, got.err, want)

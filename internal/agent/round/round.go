@@ -32,7 +32,7 @@ func Run(ctx context.Context, probes []measure.Probe, answer func(context.Contex
 			keeping.Lock()
 			defer keeping.Unlock()
 			if ctx.Err() != nil {
-				return nil //nolint:nilerr // a probe that was cut short says nothing
+				return nil // a probe that was cut short says nothing
 			}
 			err := keep(result)
 			if err != nil {

@@ -2,6 +2,7 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -20,7 +21,7 @@ func New() *cobra.Command {
 
 // between returns an error unless each value of a flag is within bounds. NaN is not.
 func between[T int | float64](flag string, lowest, highest T, values ...T) error {
-	if slices.ContainsFunc(values, func(v T) bool { return !(v >= lowest && v <= highest) }) {
+	if slices.ContainsFunc(values, func(v T) bool { return cmp.Less(v, lowest) || v > highest }) { // to Less, NaN is below all
 		return fmt.Errorf("%s is not between %v and %v", flag, lowest, highest)
 	}
 	return nil
