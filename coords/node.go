@@ -45,6 +45,6 @@ func (n *Node) Update(other Point, otherError, rttMS float64) error {
 	if err := checkRTT(rttMS); err != nil {
 		return err
 	}
-	n.update(&n.point, &n.relativeError, &other, otherError, rttMS, moveGain)
+	n.update(&n.point, &n.relativeError, &other, otherError, max(rttMS, floorMS), moveGain)
 	return nil
 }

@@ -66,8 +66,9 @@ func (v *Vivaldi) Relax(samples []Sample, passes int) {
 		v.random.Shuffle(len(samples), func(i, j int) { samples[i], samples[j] = samples[j], samples[i] })
 		for _, s := range samples {
 			if s.A != s.B {
-				v.update(&v.points[s.A], &v.errors[s.A], &v.points[s.B], v.errors[s.B], s.RTTMS, gain)
-				v.update(&v.points[s.B], &v.errors[s.B], &v.points[s.A], v.errors[s.A], s.RTTMS, gain)
+				rttMS := max(s.RTTMS, floorMS)
+				v.update(&v.points[s.A], &v.errors[s.A], &v.points[s.B], v.errors[s.B], rttMS, gain)
+				v.update(&v.points[s.B], &v.errors[s.B], &v.points[s.A], v.errors[s.A], rttMS, gain)
 			}
 		}
 	}
@@ -82,8 +83,8 @@ type rule struct {
 func newRule(height bool, seed uint64) rule { return rule{height, rand.New(rand.NewPCG(seed, 0))} }
 
 // update moves p and its error estimate by one sample, as in the paper's figure 3.
+// The RTT is at least floorMS.
 func (r *rule) update(p *Point, pError *float64, q *Point, qError, rttMS, gain float64) {
-	rttMS = max(rttMS, floorMS)
 	distance := euclidean(p.Vector, q.Vector) + p.Height + q.Height
 	if distance == p.Height+q.Height {
 		r.nudge(p, rttMS)
@@ -94,8 +95,9 @@ func (r *rule) update(p *Point, pError *float64, q *Point, qError, rttMS, gain f
 	*pError = min(maxError, *pError+errorGain*trust*(sampleError-*pError))
 
 	stretch := gain * trust * (rttMS - distance) / distance
-	for i, x := range p.Vector {
-		p.Vector[i] += stretch * (x - q.Vector[i])
+	own, other := p.Vector, q.Vector[:len(p.Vector)] // so that the loop checks no bounds
+	for i, x := range own {
+		own[i] += stretch * (x - other[i])
 	}
 	if r.height {
 		p.Height = max(floorMS, p.Height+stretch*(p.Height+q.Height))
