@@ -1,7 +1,6 @@
 package coords_test
 
 import (
-	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -11,10 +10,10 @@ import (
 	"github.com/hashicorp/serf/coordinate"
 
 	"github.com/tracecluster/tracecluster/coords"
-	"github.com/tracecluster/tracecluster/internal/formats"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/quality"
+	"github.com/tracecluster/tracecluster/tracefile"
 )
 
 // inAPlane returns the distances between random points with heights up to tallest.
@@ -57,6 +56,29 @@ func TestVivaldiRecoversAPlane(t *testing.T) {
 	drawn, rest := sample(100, 16, inAPlane(100, 0))
 	if _, ninetieth := errorsOf(rest, vivaldi(100, 2, false, drawn, 40)); ninetieth > 0.01 {
 		t.Errorf("the 90th-percentile error is %.3f, want at most 0.01", ninetieth)
+	}
+}
+
+func TestNodesThatUpdateOneSampleAtATimeRecoverAPlaneWithHeights(t *testing.T) {
+	const count, passes = 100, 40
+	drawn, rest := sample(count, 16, inAPlane(count, 40))
+	nodes := make([]*coords.Node, count)
+	for i := range nodes {
+		var err error
+		if nodes[i], err = coords.NewNode(8, true, uint64(i)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, s := range slices.Repeat(drawn, passes) {
+		for _, pair := range [][2]*coords.Node{{nodes[s.A], nodes[s.B]}, {nodes[s.B], nodes[s.A]}} {
+			if err := pair[0].Update(pair[1].Point(), pair[1].RelativeError(), s.RTTMS); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	median, _ := errorsOf(rest, func(a, b int) float64 { return nodes[a].Point().Distance(nodes[b].Point()) })
+	if median > 0.04 {
+		t.Errorf("the median error is %.3f, want at most 0.04", median)
 	}
 }
 
@@ -105,7 +127,7 @@ func TestGNPRecoversAPlaneFromFewLandmarks(t *testing.T) {
 func TestVivaldiIsNoWorseThanSerfOnRealRTTs(t *testing.T) {
 	const neighbours, passes = 32, 25
 	var matrix netsim.Matrix
-	err := new(formats.Input).Read(t.Context(), []string{testenv.Shared(t, "data/anchors-2023.rtt.csv.gz")}, nil, io.Discard, matrix.Add)
+	_, err := tracefile.Read(t.Context(), []string{testenv.Shared(t, "data/anchors-2023.rtt.csv.gz")}, tracefile.Options{}, matrix.Add)
 	if err != nil {
 		t.Fatal(err)
 	}

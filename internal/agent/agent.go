@@ -8,26 +8,23 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/sync/errgroup"
 
+	"github.com/tracecluster/tracecluster/internal/agent/round"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
 const (
-	// maxRunning bounds the probes that run at once, so that the agent's own
-	// load stays out of its RTTs.
-	maxRunning = 16
 	// uploadInterval is the longest that a result waits for slower probes.
+	// Less lets the server go on sooner, for more requests.
 	uploadInterval = 250 * time.Millisecond
-	// farewell is the time allowed for a last upload when the agent stops.
-	farewell = 2 * time.Second
+	// lastUploadTimeout is the time allowed for a last upload when the agent stops.
+	lastUploadTimeout = 2 * time.Second
 )
 
 // A Prober runs probes, several at once.
@@ -98,7 +95,7 @@ func Run(ctx context.Context, config Config) error {
 
 	ctx, cancel := context.WithCancel(ctx)
 	var background sync.WaitGroup
-	background.Go(func() { a.passOn(ctx, config.Findings) })
+	background.Go(func() { a.uploadFindings(ctx, config.Findings) })
 	err = a.work(ctx)
 	cancel()
 	background.Wait()
@@ -106,7 +103,7 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 
-	ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), farewell)
+	ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), lastUploadTimeout)
 	defer cancel()
 	if err := a.upload(ctx); err != nil {
 		a.log.Warn("stopping with results in the spool", "results", a.spool.len(), "cause", err)
@@ -159,26 +156,16 @@ func (a *agent) cycle(ctx context.Context) error {
 
 // answer runs probes, and meanwhile uploads the results that are in.
 func (a *agent) answer(ctx context.Context, probes []measure.Probe) {
-	// Every host may have been given the same targets in the same order.
-	rand.Shuffle(len(probes), func(i, j int) { probes[i], probes[j] = probes[j], probes[i] })
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		var running errgroup.Group
-		running.SetLimit(maxRunning)
-		for _, probe := range probes {
-			running.Go(func() error {
-				// A probe that was cut short says nothing, and will be asked for again.
-				if result := a.prober.Answer(ctx, probe); ctx.Err() == nil {
-					a.metrics.countProbe(result)
-					a.keep(result)
-				}
-				return nil
-			})
-		}
-		_ = running.Wait() // none fails
+		// It fails only when ctx ends, and the server then asks again for what is left.
+		_ = round.Run(ctx, probes, a.prober.Answer, func(result measure.Measurement) error {
+			a.metrics.countProbe(result)
+			a.keep(result)
+			return nil
+		})
 	}()
-
 	for {
 		select {
 		case <-done:
@@ -191,7 +178,7 @@ func (a *agent) answer(ctx context.Context, probes []measure.Probe) {
 	}
 }
 
-func (a *agent) passOn(ctx context.Context, findings <-chan measure.Measurement) {
+func (a *agent) uploadFindings(ctx context.Context, findings <-chan measure.Measurement) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -204,13 +191,13 @@ func (a *agent) passOn(ctx context.Context, findings <-chan measure.Measurement)
 }
 
 func (a *agent) keep(result measure.Measurement) {
-	if err := a.spool.add(a.sign(result)); err != nil {
+	if err := a.spool.add(a.withOrigin(result)); err != nil {
 		a.log.Error("spooling a result", "cause", err)
 	}
 }
 
-// sign makes this host the source of m, and fills in the rest of its origin.
-func (a *agent) sign(m measure.Measurement) measure.Measurement {
+// withOrigin makes this host the source of m, and fills in the rest of its origin.
+func (a *agent) withOrigin(m measure.Measurement) measure.Measurement {
 	switch m := m.(type) {
 	case measure.Trace:
 		m.Origin = a.session.complete(m.Origin)

@@ -3,12 +3,12 @@ package pastry_test
 import (
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
 	"github.com/tracecluster/tracecluster/overlay/pastry"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, pastry.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, pastry.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, pastry.Cyclone(), conformance.Options{})
+	conformance.Run(t, pastry.Cyclone())
 }

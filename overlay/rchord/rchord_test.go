@@ -3,12 +3,12 @@ package rchord_test
 import (
 	"testing"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
 	"github.com/tracecluster/tracecluster/overlay/rchord"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, rchord.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, rchord.Design()) }
 
 func TestClusteredConformance(t *testing.T) {
-	conformance.Run(t, rchord.Cyclone(), conformance.Options{})
+	conformance.Run(t, rchord.Cyclone())
 }

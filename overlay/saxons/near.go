@@ -6,31 +6,33 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
-// The number of members probed in one search for a shorter link.
+// The number of members probed in one search for a shorter link. More find one
+// sooner, for more pings, which "simulate saxons" counts.
 const (
 	probesByCluster = 4
 	probesAtRandom  = shuffleSize
 )
 
-// strangers returns the members of a subset that the node has no link to, in
+// unlinked returns the members of a subset that the node has no link to, in
 // random order.
-func (m *Mesh) strangers(s subset) []member {
+func (m *Mesh) unlinked(s subset) []member {
 	return slices.DeleteFunc(s.sample(m.node.Rand(), len(s)), func(other member) bool { return m.knows(other.Peer) })
 }
 
-// candidates returns the strangers that are not to be skipped, first those that
+// candidates returns the unlinked members that are not to be skipped, first those that
 // seem nearest without a probe.
 func (m *Mesh) candidates(skip map[overlay.ID]bool) []member {
 	skipped := func(other member) bool { return skip[other.Peer.ID] }
-	candidates := slices.DeleteFunc(m.strangers(m.everyone), skipped)
+	candidates := slices.DeleteFunc(m.unlinked(m.everyone), skipped)
 	switch m.settings.Near {
 	case ByCluster:
 		candidates = slices.DeleteFunc(candidates, func(other member) bool { return m.fellows.index(other.Peer.Addr) >= 0 })
 		slices.SortStableFunc(candidates, func(a, b member) int { return m.sharedTiers(b) - m.sharedTiers(a) })
 		// Links within the leaf are the shortest, but only those that leave it lead anywhere.
-		fellows := slices.DeleteFunc(m.strangers(m.fellows), skipped)
+		fellows := slices.DeleteFunc(m.unlinked(m.fellows), skipped)
 		return append(fellows[:min(len(fellows), probesByCluster/2)], candidates...)
 	case ByLandmarks:
 		slices.SortStableFunc(candidates, func(a, b member) int {
@@ -72,12 +74,7 @@ func (m *Mesh) distance(other member, s samples) time.Duration {
 	return s.rtt
 }
 
-func (m *Mesh) sharedTiers(other member) (shared int) {
-	for shared < min(len(m.clusters), len(other.Clusters)) && m.clusters[shared] == other.Clusters[shared] {
-		shared++
-	}
-	return shared
-}
+func (m *Mesh) sharedTiers(other member) int { return peers.SharedTiers(m.clusters, other.Clusters) }
 
 // followClusters starts the search anew when the node has moved to another leaf.
 func (m *Mesh) followClusters() {
@@ -86,10 +83,7 @@ func (m *Mesh) followClusters() {
 		return
 	}
 	former := leaf(m.clusters)
-	m.clusters = make([]overlay.Cluster, len(tiers))
-	for i, tier := range tiers {
-		m.clusters[i] = tier.Cluster
-	}
+	m.clusters = peers.Clusters(tiers)
 	if m.settings.Near == ByCluster && leaf(m.clusters) != former {
 		m.fellows, m.tuneUntil = nil, m.rounds+m.settings.Tuning
 	}

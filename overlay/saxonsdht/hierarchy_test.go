@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
-	"github.com/tracecluster/tracecluster/internal/overlay/store"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 	"github.com/tracecluster/tracecluster/overlay/saxons"
 )
 
@@ -215,7 +215,7 @@ func TestMalformedUpdatesDoNoHarm(t *testing.T) {
 	f := grow(t, 2, 1, 1)
 	stranger := overlay.Peer{ID: 7, Addr: "1"}
 	announce.Send(f.Node(1), f.Node(0).Self(), update{
-		Edition: math.MaxUint64,
+		Serial: math.MaxUint64,
 		Routes: []route{
 			{},
 			{Advertisement: &advertisement{Peer: stranger}, Hops: -3},

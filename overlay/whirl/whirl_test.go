@@ -5,13 +5,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/overlay/conformance"
-	"github.com/tracecluster/tracecluster/internal/overlay/sim"
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/conformance"
+	"github.com/tracecluster/tracecluster/overlay/internal/simulation/sim"
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )
 
-func TestConformance(t *testing.T) { conformance.Run(t, whirl.Design(), conformance.Options{}) }
+func TestConformance(t *testing.T) { conformance.Run(t, whirl.Design()) }
 
 const hosts, depth = 64, 4
 

@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/formats"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/tracefile"
 )
 
 // These tests hold the README's figures at the sizes that it gives them for.
@@ -25,7 +25,7 @@ func TestSixtyProbesComeWithinTwoHundredthsOfTheReference(t *testing.T) {
 		return placed(1000, netsim.Internet(), topology)
 	}
 	var anchors netsim.Matrix
-	if err := (&formats.Input{}).Read(t.Context(), []string{testenv.Shared(t, "data/anchors-2023.rtt.csv.gz")}, nil, t.Output(), anchors.Add); err != nil {
+	if _, err := tracefile.Read(t.Context(), []string{testenv.Shared(t, "data/anchors-2023.rtt.csv.gz")}, tracefile.Options{}, anchors.Add); err != nil {
 		t.Fatal(err)
 	}
 	networks := map[string]Networks{
