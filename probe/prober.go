@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/agent/round"
 	"github.com/tracecluster/tracecluster/internal/wire"
+	"github.com/tracecluster/tracecluster/internal/wire/round"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/traceroute"
 )

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

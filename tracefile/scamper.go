@@ -9,7 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
-	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

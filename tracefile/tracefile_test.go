@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

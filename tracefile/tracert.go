@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"io"
 
-	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/internal/input"
 )
 
 // wartsMagic opens every record of scamper's binary format.

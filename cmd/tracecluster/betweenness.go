@@ -10,7 +10,7 @@ import (
 	"github.com/tracecluster/tracecluster/betweenness"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/fileflags"
-	"github.com/tracecluster/tracecluster/internal/linkgraph"
+	"github.com/tracecluster/tracecluster/internal/input/linkgraph"
 )
 
 var betweennessColumns = []cli.Column[linkgraph.Score]{

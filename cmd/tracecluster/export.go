@@ -15,7 +15,7 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli/remote"
-	"github.com/tracecluster/tracecluster/internal/linkgraph"
+	"github.com/tracecluster/tracecluster/internal/input/linkgraph"
 	"github.com/tracecluster/tracecluster/internal/server/export"
 	"github.com/tracecluster/tracecluster/measure"
 )

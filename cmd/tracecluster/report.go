@@ -11,6 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/render"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 )
 
 func newReportCommand() *cobra.Command {
@@ -39,7 +40,7 @@ func newReportCommand() *cobra.Command {
 		}
 		report := *latest.JSON200
 		if report.Unknown != "" && (part != "" || format.Format() == cli.FormatCSV) {
-			fmt.Fprintln(cmd.ErrOrStderr(), cli.TerminalText(report.Unknown)) // a bare table has no place for it
+			fmt.Fprintln(cmd.ErrOrStderr(), terminal.Text(report.Unknown)) // a bare table has no place for it
 		}
 		return render.Report(cmd.OutOrStdout(), format.Format(), part, report, time.Now())
 	})

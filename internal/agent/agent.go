@@ -15,7 +15,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/tracecluster/tracecluster/internal/agent/round"
+	"github.com/tracecluster/tracecluster/internal/wire/round"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

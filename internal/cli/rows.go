@@ -9,7 +9,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/tracecluster/tracecluster/internal/cli/terminal"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 )
 
 // A Column is one column of a table or CSV file whose rows are of type R.
@@ -49,7 +49,7 @@ func WriteJSON[V any](w io.Writer, value V) error {
 func writeTable[R any](w io.Writer, columns []Column[R], rows []R) error {
 	buffer := bufio.NewWriter(w)
 	table := tabwriter.NewWriter(buffer, 0, 0, 2, ' ', 0)
-	err := eachLine(columns, rows, TerminalText, func(cells []string) error {
+	err := eachLine(columns, rows, terminal.Text, func(cells []string) error {
 		_, err := fmt.Fprintln(table, strings.Join(cells, "\t"))
 		return err
 	})
@@ -81,9 +81,6 @@ func eachLine[R any](columns []Column[R], rows []R, escape func(string) string, 
 	}
 	return nil
 }
-
-// TerminalText quotes text that a terminal would take for a command.
-func TerminalText(text string) string { return terminal.Text(text) }
 
 // spreadsheetText puts an apostrophe before a cell that a spreadsheet would
 // run as a formula. A signed number is no formula.

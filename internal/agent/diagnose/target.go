@@ -8,7 +8,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -37,7 +37,7 @@ func (t Target) String() string {
 	if t.Name == "" {
 		return fmt.Sprintf("%s (%[1]s)", t.Addr)
 	}
-	return fmt.Sprintf("%s (%s)", cli.TerminalText(t.Name), t.Addr)
+	return fmt.Sprintf("%s (%s)", terminal.Text(t.Name), t.Addr)
 }
 
 // fillOrigin says in origin that host measured, and from which address.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tracecluster/tracecluster/internal/cli/input"
+	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/tracefile"
 )

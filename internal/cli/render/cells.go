@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -25,7 +26,7 @@ func newSheet(w io.Writer) *sheet { return &sheet{out: bufio.NewWriter(w)} }
 // fact writes a labelled line, unless there is no value.
 func (s *sheet) fact(label, value string) {
 	if value != "" {
-		fmt.Fprintf(s.out, "%-10s%s\n", label, cli.TerminalText(value))
+		fmt.Fprintf(s.out, "%-10s%s\n", label, terminal.Text(value))
 	}
 }
 

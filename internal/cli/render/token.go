@@ -7,6 +7,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 )
 
 var tokenColumns = []cli.Column[api.Token]{
@@ -32,7 +33,7 @@ func NewToken(w io.Writer, format cli.Format, token api.NewToken) error {
 		secret := cli.Column[api.Token]{Name: "secret", Cell: func(api.Token) string { return token.Secret }}
 		return cli.WriteRows(w, format, append([]cli.Column[api.Token]{secret}, tokenColumns...), []api.Token{token.Token})
 	default:
-		_, err := fmt.Fprintln(w, cli.TerminalText(token.Secret))
+		_, err := fmt.Fprintln(w, terminal.Text(token.Secret))
 		return err
 	}
 }

@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/linkgraph"
+	"github.com/tracecluster/tracecluster/internal/input/linkgraph"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/measure"
 )

@@ -9,7 +9,7 @@ import (
 	"sync"
 
 	"github.com/tracecluster/tracecluster/clustering"
-	"github.com/tracecluster/tracecluster/internal/linkgraph"
+	"github.com/tracecluster/tracecluster/internal/input/linkgraph"
 	"github.com/tracecluster/tracecluster/measure"
 )
 

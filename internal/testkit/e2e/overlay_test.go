@@ -52,8 +52,8 @@ func newOverlayLab(t *testing.T) (l overlayLab) {
 	return l
 }
 
-// survey starts a server, and runs agents until it has found the sites.
-func (b binaries) survey(t *testing.T, l overlayLab) (server *process, url string) {
+// serveSites starts a server, and runs agents until it has found the sites.
+func (b binaries) serveSites(t *testing.T, l overlayLab) (server *process, url string) {
 	t.Helper()
 	serve := l.machine.Command(b.server, "serve", "--listen", l.machine.Addr(netlab.IPv4).String()+":8080")
 	server = launch(t, serve, "TRACECLUSTER_TOKEN="+token)
@@ -72,7 +72,7 @@ func (b binaries) survey(t *testing.T, l overlayLab) (server *process, url strin
 func (b binaries) sixteenNodesInTheLabLoseNoKey(t *testing.T, program string) {
 	t.Parallel()
 	lab := newOverlayLab(t)
-	server, url := b.survey(t, lab)
+	server, url := b.serveSites(t, lab)
 	nodes := make([]*overlayNode, len(lab.hosts))
 	start := func(i int) {
 		host := lab.hosts[i]

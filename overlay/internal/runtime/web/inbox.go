@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
@@ -102,11 +103,11 @@ func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error
 	}
 	after, err := strconv.ParseUint(cmp.Or(r.URL.Query().Get("after"), "0"), 10, 64)
 	if err != nil {
-		return Problem(http.StatusBadRequest, "after is the next of an earlier answer, not %.40q", r.URL.Query().Get("after"))
+		return problem.BadRequest("after is the next of an earlier answer, not %.40q", r.URL.Query().Get("after"))
 	}
 	wait, err := time.ParseDuration(cmp.Or(r.URL.Query().Get("wait"), "0s"))
 	if err != nil || wait < 0 || wait > maxWait {
-		return Problem(http.StatusBadRequest, "wait is a time from 0s to %.0fs, not %.40q", maxWait.Seconds(), r.URL.Query().Get("wait"))
+		return problem.BadRequest("wait is a time from 0s to %.0fs, not %.40q", maxWait.Seconds(), r.URL.Query().Get("wait"))
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
@@ -127,7 +128,7 @@ func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error
 func inPath(r *http.Request, wildcard string) (string, error) {
 	name := r.PathValue(wildcard)
 	if name == "" || len(name) > store.MaxName {
-		return "", Problem(http.StatusBadRequest, "a %s has from 1 to %d bytes, not %d", wildcard, store.MaxName, len(name))
+		return "", problem.BadRequest("a %s has from 1 to %d bytes, not %d", wildcard, store.MaxName, len(name))
 	}
 	return name, nil
 }
@@ -140,7 +141,7 @@ func number(r *http.Request, name string, fallback, lowest, highest int) (int, e
 	}
 	n, err := strconv.Atoi(text)
 	if err != nil || n < lowest || n > highest {
-		return 0, Problem(http.StatusBadRequest, "%s is a number from %d to %d, not %.40q", name, lowest, highest, text)
+		return 0, problem.BadRequest("%s is a number from %d to %d, not %.40q", name, lowest, highest, text)
 	}
 	return n, nil
 }

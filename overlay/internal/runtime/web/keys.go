@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
@@ -31,7 +32,7 @@ func awaitKey[T any](h *live.Host, r *http.Request, start func(*member.Member, s
 func getKey(h *live.Host, w http.ResponseWriter, r *http.Request) error {
 	value, err := awaitKey(h, r, func(m *member.Member, key store.Key, done func([]byte, error)) { m.Store().Get(key, done) })
 	if errors.Is(err, store.ErrNotFound) {
-		return Problem(http.StatusNotFound, "there is no key %q", r.PathValue("key"))
+		return problem.NotFound("there is no key %q", r.PathValue("key"))
 	}
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
@@ -17,13 +18,13 @@ func (a *API) publish(h *live.Host, w http.ResponseWriter, r *http.Request) erro
 		return err
 	}
 	if r.ContentLength > 0 {
-		return Problem(http.StatusBadRequest, "to publish stores no body; send none, or use /v1/keys")
+		return problem.BadRequest("to publish stores no body; send none, or use /v1/keys")
 	}
 	_, err = await(h, r, func(_ *member.Member, done func(struct{}, error)) {
 		a.location.Publish(object, func(err error) { done(struct{}{}, err) })
 	})
 	if errors.Is(err, location.ErrTooMany) {
-		return Problem(http.StatusConflict, "%v; unpublish one first", err)
+		return problem.New(http.StatusConflict, "%v; unpublish one first", err)
 	}
 	if err == nil {
 		w.WriteHeader(http.StatusNoContent)
@@ -62,7 +63,7 @@ func answerWithCopies(h *live.Host, w http.ResponseWriter, r *http.Request, sear
 	}
 	found, err := await(h, r, func(_ *member.Member, done func([]overlay.Peer, error)) { search(object, copies, done) })
 	if errors.Is(err, location.ErrNotFound) {
-		return Problem(http.StatusNotFound, "no node has published %q", object)
+		return problem.NotFound("no node has published %q", object)
 	}
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
 	"github.com/tracecluster/tracecluster/overlay/internal/service/multicast"
@@ -31,7 +32,7 @@ func (a *API) sendMulticast(h *live.Host, w http.ResponseWriter, r *http.Request
 		}
 	})
 	if errors.Is(err, multicast.ErrInvalid) {
-		return Problem(http.StatusBadRequest, "%v", err)
+		return problem.BadRequest("%v", err)
 	}
 	if err == nil {
 		w.WriteHeader(http.StatusAccepted)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"strconv"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
@@ -20,7 +20,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/service/multicast"
 )
 
-// A handler answers a request, or returns an error. One made by [Problem] is
+// A handler answers a request, or returns an error. An [api.Problem] is
 // sent as it is; any other is sent with the status 503.
 type handler func(h *live.Host, w http.ResponseWriter, r *http.Request) error
 
@@ -58,7 +58,7 @@ func New() *API {
 	} {
 		a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 			if err := handle(a.host.Load(), w, r); err != nil {
-				Fail(w, err)
+				fail(w, err)
 			}
 		})
 	}
@@ -75,7 +75,7 @@ func (a *API) Open(h *live.Host) { a.host.Store(h) }
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch _, pattern := a.mux.Handler(r); {
 	case a.host.Load() == nil && r.URL.Path != "/healthz":
-		Fail(w, errors.New("the node is waiting for the server to admit it"))
+		fail(w, errors.New("the node is waiting for the server to admit it"))
 	case pattern == "":
 		a.mux.ServeHTTP(unrouted{w, r}, r)
 	default:
@@ -90,27 +90,18 @@ type unrouted struct {
 }
 
 func (u unrouted) WriteHeader(status int) {
-	Fail(u.ResponseWriter, Problem(status, "there is no route for %s %s", u.request.Method, u.request.URL.EscapedPath()))
+	fail(u.ResponseWriter, problem.New(status, "there is no route for %s %s", u.request.Method, u.request.URL.EscapedPath()))
 }
 
 func (unrouted) Write(text []byte) (int, error) { return len(text), nil }
 
-// Problem returns an error with a status.
-func Problem(status int, format string, args ...any) error {
-	return &api.Problem{Status: status, Title: http.StatusText(status), Detail: fmt.Sprintf(format, args...)}
-}
-
-// Fail writes an error as an RFC 9457 problem document.
-func Fail(w http.ResponseWriter, err error) {
-	problem, ok := errors.AsType[*api.Problem](err)
+func fail(w http.ResponseWriter, err error) {
+	p, ok := errors.AsType[*api.Problem](err)
 	if !ok {
 		w.Header().Set("Retry-After", "1")
-		Fail(w, Problem(http.StatusServiceUnavailable, "%v", err))
-		return
+		p = problem.New(http.StatusServiceUnavailable, "%v", err)
 	}
-	w.Header().Set("Content-Type", "application/problem+json")
-	w.WriteHeader(problem.Status)
-	_ = json.NewEncoder(w).Encode(problem) // the caller has gone
+	problem.Write(w, p)
 }
 
 // writeJSON answers with a value.
@@ -123,10 +114,10 @@ func writeJSON[T any](w http.ResponseWriter, value T) error {
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, Problem(http.StatusRequestEntityTooLarge, "the body has more than %d bytes", limit)
+		return nil, problem.New(http.StatusRequestEntityTooLarge, "the body has more than %d bytes", limit)
 	}
 	if err != nil {
-		return nil, Problem(http.StatusBadRequest, "the body could not be read: %v", err)
+		return nil, problem.BadRequest("the body could not be read: %v", err)
 	}
 	return body, nil
 }
@@ -149,10 +140,10 @@ func clusterAt(n *overlay.Node, r *http.Request) (overlay.Cluster, error) {
 	case name == "leaf":
 		tier = len(tiers) - 1
 	case err != nil || tier < 0 || tier >= len(tiers):
-		return 0, Problem(http.StatusBadRequest, "the tier %q is neither \"leaf\" nor a number from 0 to %d", name, len(tiers)-1)
+		return 0, problem.BadRequest("the tier %q is neither \"leaf\" nor a number from 0 to %d", name, len(tiers)-1)
 	}
 	if !n.In(tiers[tier].Cluster) {
-		return 0, Problem(http.StatusBadRequest, "%s has no tiers; leave the tier out, or run an overlay such as whirl", n.Design().Name)
+		return 0, problem.BadRequest("%s has no tiers; leave the tier out, or run an overlay such as whirl", n.Design().Name)
 	}
 	return tiers[tier].Cluster, nil
 }

@@ -10,7 +10,7 @@ import (
 	"io"
 	"unicode/utf8"
 
-	"github.com/tracecluster/tracecluster/internal/cli/terminal"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 )
 
 // NoticeStray is for a title, a prompt or other text between records.

@@ -12,7 +12,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tracecluster/tracecluster/internal/cli/terminal"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 )
 
 const stdinPath = "-"

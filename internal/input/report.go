@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tracecluster/tracecluster/internal/cli/terminal"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 )
 
 // maxListed is how many of a file's bad records are listed one by one: enough
