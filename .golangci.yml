@@ -2,7 +2,7 @@ version: "2"
 
 run:
   allow-parallel-runners: true
-  build-tags: [release]
+  build-tags: [release, figures]
 
 linters:
   default: standard

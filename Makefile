@@ -19,6 +19,10 @@ dist: # an archive for each platform, and their checksums
 release-check: # compares the working tree with each commit in .ci/releases
 	go test -tags release -count=1 -timeout 20m -run '^TestRelease$$' ./internal/testkit/e2e
 
+.PHONY: figures
+figures: # holds the README's figures, at their full size
+	go test -tags figures -count=1 -run '^TestFigure' ./clustering ./internal/sim/evaluate
+
 .env: # new secrets for docker-compose.yml
 	umask 077; for name in TRACECLUSTER_TOKEN POSTGRES_PASSWORD; do \
 		echo "$$name=$$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')"; \

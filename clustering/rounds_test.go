@@ -35,7 +35,7 @@ func costOf(t *testing.T, algorithm run, topology *netsim.Topology, clusters int
 	return mean
 }
 
-func TestWhatThePublishedRoundsAdd(t *testing.T) {
+func TestFigureWhatThePublishedRoundsAdd(t *testing.T) {
 	for _, name := range []string{"rocketfuel-1221", "rocketfuel-1239", "rocketfuel-3967", "gt-itm-1000"} {
 		topology, err := netsim.ReadTopology(t.Context(), testenv.Shared(t, "data/"+name+".topology"), nil)
 		check(t, err)

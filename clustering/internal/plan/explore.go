@@ -16,7 +16,7 @@ const (
 	probeBudget = 60
 	// traceBudget is the part of that for traces, which cost more packets than pings.
 	// Exploring stops early at clusters of exploredSites, and its elections read the
-	// paths of maxVoters. Each trades cost against waypoints (TestWhatThePublishedRoundsAdd).
+	// paths of maxVoters. Each trades cost against waypoints (TestFigureWhatThePublishedRoundsAdd).
 	traceBudget, exploredSites, maxVoters = 20, 4, 128
 )
 

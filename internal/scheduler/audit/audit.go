@@ -5,7 +5,7 @@
 // The unit of an audit is the row: one scored host's RTTs to the others. A
 // small fleet has a whole row for each host. A large one has rows for a sample
 // of its hosts, and each row is itself a sample, which is densest among the
-// hosts that are nearest. docs/reports.md gives the method and its accuracy.
+// hosts that are nearest. docs/internals/audit.md gives the method.
 package audit
 
 import (

@@ -20,7 +20,7 @@ func roundTo(x float64, digits int) float64 {
 	return math.Round(x*math.Pow10(digits)) / math.Pow10(digits)
 }
 
-func TestSixtyProbesComeWithinTwoHundredthsOfTheReference(t *testing.T) {
+func TestFigureSixtyProbesComeWithinTwoHundredthsOfTheReference(t *testing.T) {
 	onTopology := func(topology func(uint64) *netsim.Topology) Networks {
 		return placed(1000, netsim.Internet(), topology)
 	}
@@ -50,7 +50,7 @@ func TestSixtyProbesComeWithinTwoHundredthsOfTheReference(t *testing.T) {
 	}
 }
 
-func TestTheISPMapHasTheStatedFCRs(t *testing.T) {
+func TestFigureTheISPMapHasTheStatedFCRs(t *testing.T) {
 	c := Comparison{Algorithms: []clustering.Algorithm{clustering.TRRefined, clustering.Vivaldi}, Clusters: []int{100}, Seed: 1, Seeds: 5}
 	scores := compare(t, c, placed(1000, netsim.Internet(), sharedTopology(t, "rocketfuel-1239")))
 	if ours, vivaldi := roundTo(scores[0].FCR, 2), roundTo(scores[1].FCR, 2); ours != 0.11 || vivaldi != 0.40 {
@@ -58,7 +58,7 @@ func TestTheISPMapHasTheStatedFCRs(t *testing.T) {
 	}
 }
 
-func TestChurnMovesTheStatedSharesOfHosts(t *testing.T) {
+func TestFigureChurnMovesTheStatedSharesOfHosts(t *testing.T) {
 	var ours, continued, afresh []float64
 	for _, network := range churnNetworks(t) {
 		for _, clusters := range network.counts {

@@ -5,7 +5,7 @@
 //
 // The model takes every ID to have a live node. A look-up on a ring of 2^k nodes
 // then takes a hop for each one bit of its distance: k/2 on average. Traffic counts
-// against the peer that sends it. docs/cost.md derives the formulas, and says where
+// against the peer that sends it. docs/internals/cost-model.md derives the formulas, and says where
 // they differ from the printed ones.
 package cost
 
