@@ -36,9 +36,9 @@ func (c *core) chooseSources(samples int, random rand.Source) []source {
 		total += int(class.behind)
 		upTo[v] = total
 	}
-	draws, dice := make([]int, len(c.classes)), rand.New(random)
+	draws, picker := make([]int, len(c.classes)), rand.New(random)
 	for range samples {
-		v, _ := slices.BinarySearch(upTo, 1+dice.IntN(total))
+		v, _ := slices.BinarySearch(upTo, 1+picker.IntN(total))
 		draws[v]++
 	}
 	for v, n := range draws {

@@ -69,7 +69,7 @@ type Protocol interface {
 	// itself if it owns the key, or nobody if it cannot tell for now. It may
 	// change the query's notes, and nothing else.
 	NextHop(q *Query) Peer
-	// Heirs returns other members of a cluster, best first, to hold copies of
+	// Heirs returns the replicas: other members of a cluster, best first, to hold copies of
 	// a key that this node owns. The best would own it if this node were gone.
 	// There are at least two, unless the cluster has no more.
 	Heirs(in Cluster, key ID) []Peer

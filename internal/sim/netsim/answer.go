@@ -38,26 +38,26 @@ func (n *Network) Answer(probe measure.Probe) measure.Measurement {
 
 // trace keeps to one flow, as Paris traceroute does.
 func (n *Network) trace(trace *measure.Trace, source int) {
-	d := n.diceFor(source, trace.Target, 0)
-	stops := n.fabric.path(make([]stop, 0, 16), source, trace.Target, d)
-	replies := make([]measure.Reply, len(stops))
-	trace.Hops, trace.Stop = make([]measure.Hop, 0, len(stops)), measure.StopGap
+	d := n.randomFor(source, trace.Target, 0)
+	responders := n.fabric.path(make([]responder, 0, 16), source, trace.Target, d)
+	replies := make([]measure.Reply, len(responders))
+	trace.Hops, trace.Stop = make([]measure.Hop, 0, len(responders)), measure.StopGap
 	packets := 0
 	for i, gap := 0, 0; gap < gapLimit && !trace.Reached && i < measure.MaxTTL; i++ {
 		hop := measure.Hop{TTL: i + 1}
 		for try := 0; try < triesPerHop && hop.Replies == nil; try++ {
 			packets++
-			if i >= len(stops) {
+			if i >= len(responders) {
 				continue
 			}
-			if ms, ok := n.echo(stops[i], d); ok {
-				replies[i] = measure.Reply{Addr: stops[i].addr, RTT: measure.Millis(ms)}
+			if ms, ok := n.echo(responders[i], d); ok {
+				replies[i] = measure.Reply{Addr: responders[i].addr, RTT: measure.Millis(ms)}
 				hop.Replies = replies[i : i+1 : i+1]
 			}
 		}
 		trace.Hops = append(trace.Hops, hop)
 		if gap++; hop.Replies != nil {
-			gap, trace.Reached = 0, i == len(stops)-1
+			gap, trace.Reached = 0, i == len(responders)-1
 		}
 	}
 	if trace.Reached {
@@ -69,14 +69,14 @@ func (n *Network) trace(trace *measure.Trace, source int) {
 // ping sends each echo request as a flow of its own: the checksum, which load
 // balancers hash, changes with the sequence number.
 func (n *Network) ping(ping *measure.Ping, source, echoes int) {
-	d := n.diceFor(source, ping.Target, echoes)
-	stops := make([]stop, 0, 16)
+	d := n.randomFor(source, ping.Target, echoes)
+	responders := make([]responder, 0, 16)
 	rtts := make([]float64, 0, 10)
 	for range echoes {
-		if stops = n.fabric.path(stops[:0], source, ping.Target, d); len(stops) == 0 {
+		if responders = n.fabric.path(responders[:0], source, ping.Target, d); len(responders) == 0 {
 			continue
 		}
-		if ms, ok := n.echo(stops[len(stops)-1], d); ok {
+		if ms, ok := n.echo(responders[len(responders)-1], d); ok {
 			rtts = append(rtts, ms)
 		}
 	}
@@ -85,8 +85,8 @@ func (n *Network) ping(ping *measure.Ping, source, echoes int) {
 	n.packets.Add(int64(echoes))
 }
 
-// echo sends one packet to a stop and returns the RTT, if an answer comes.
-func (n *Network) echo(s stop, d *dice) (ms float64, answered bool) {
+// echo sends one packet to a responder and returns the RTT, if an answer comes.
+func (n *Network) echo(s responder, d *probeRandom) (ms float64, answered bool) {
 	noise := &n.config.Noise
 	if s.silent || d.chance(noise.Loss) {
 		return 0, false
@@ -101,10 +101,10 @@ func (n *Network) echo(s stop, d *dice) (ms float64, answered bool) {
 	return ms, ms <= maxRTTMS
 }
 
-func (n *Network) diceFor(source int, target netip.Addr, echoes int) *dice {
+func (n *Network) randomFor(source int, target netip.Addr, echoes int) *probeRandom {
 	const spread = 0x9e3779b97f4a7c15 // 2⁶⁴ over the golden ratio
 	bytes := target.As16()
-	var d dice
+	var d probeRandom
 	d.Seed((n.config.Seed<<32+uint64(source))*spread, (binary.BigEndian.Uint64(bytes[8:])<<8+uint64(echoes))*spread)
 	if !n.now.IsZero() {
 		d.Seed(d.Uint64(), d.Uint64()+uint64(n.now.Unix())*spread)

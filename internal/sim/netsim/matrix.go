@@ -76,9 +76,9 @@ func (t *tabled) rtt(a, b int) float64 {
 	return math.NaN()
 }
 
-func (t *tabled) path(stops []stop, source int, target netip.Addr, _ *dice) []stop {
+func (t *tabled) path(responders []responder, source int, target netip.Addr, _ *probeRandom) []responder {
 	if block, host := t.config.locate(target); block == blockHosts && !math.IsNaN(t.rtt(source, host)) {
-		return append(stops, stop{addr: target, rttMS: t.rtt(source, host)})
+		return append(responders, responder{addr: target, rttMS: t.rtt(source, host)})
 	}
-	return stops
+	return responders
 }

@@ -43,13 +43,13 @@ type fabric interface {
 	// rtt returns the true RTT between two hosts: infinite if there is no
 	// path, and NaN if it is not known.
 	rtt(a, b int) float64
-	// path appends the stops of one flow from a host to an address, the target
+	// path appends the responders of one flow from a host to an address, the target
 	// last. It appends none if there is no way there.
-	path(stops []stop, source int, target netip.Addr, d *dice) []stop
+	path(responders []responder, source int, target netip.Addr, d *probeRandom) []responder
 }
 
-// A stop is one hop of a path.
-type stop struct {
+// A responder is what answers at one hop of a path.
+type responder struct {
 	addr         netip.Addr
 	rttMS        float64
 	silent, slow bool

@@ -47,13 +47,13 @@ func between(random *rand.Rand, least, most float64) float64 {
 	return least + (most-least)*random.Float64()
 }
 
-// dice is the randomness of one probe. It is seeded from the probe itself, so
+// A probeRandom is the randomness of one probe. It is seeded from the probe itself, so
 // that an answer does not depend on which were asked before.
-type dice struct{ rand.PCG }
+type probeRandom struct{ rand.PCG }
 
 // unit returns a number in [0, 1).
-func (d *dice) unit() float64 { return float64(d.Uint64()>>11) / (1 << 53) }
+func (d *probeRandom) unit() float64 { return float64(d.Uint64()>>11) / (1 << 53) }
 
-func (d *dice) chance(share float64) bool { return share > 0 && d.unit() < share }
+func (d *probeRandom) chance(share float64) bool { return share > 0 && d.unit() < share }
 
-func (d *dice) exponential(mean float64) float64 { return -mean * math.Log(1-d.unit()) }
+func (d *probeRandom) exponential(mean float64) float64 { return -mean * math.Log(1-d.unit()) }

@@ -68,30 +68,30 @@ func (r *routed) rtt(a, b int) float64 {
 	return 2 * (x.accessMS + best.latencyMS + y.accessMS)
 }
 
-func (r *routed) path(stops []stop, source int, target netip.Addr, d *dice) []stop {
+func (r *routed) path(responders []responder, source int, target netip.Addr, d *probeRandom) []responder {
 	from := r.hosts[source]
 	last, host, ok := r.owner(target)
 	best, hubs := r.routing.between(from.router, last)
 	if !ok || best == noPath {
-		return stops
+		return responders
 	}
 	if from.nat {
 		// The home router is a fifth of the way along the access link.
-		stops = append(stops, stop{addr: netip.AddrFrom4([4]byte{192, 168, byte(source % 2), 1}), rttMS: 0.4 * from.accessMS})
+		responders = append(responders, responder{addr: netip.AddrFrom4([4]byte{192, 168, byte(source % 2), 1}), rttMS: 0.4 * from.accessMS})
 	}
-	stops = r.routersBetween(stops, from, r.balance(hubs, d), last, d)
-	end := &stops[len(stops)-1]
+	responders = r.routersBetween(responders, from, r.balance(hubs, d), last, d)
+	end := &responders[len(responders)-1]
 	if host != nil {
-		stops = append(stops, stop{addr: target, rttMS: end.rttMS + 2*host.accessMS})
+		responders = append(responders, responder{addr: target, rttMS: end.rttMS + 2*host.accessMS})
 	} else {
 		end.addr, end.silent = target, end.silent || r.routers[last].shy
 	}
 	if from.hidden {
 		// Like Docker Desktop, which shows its own gateway and then the target.
-		gateway := stop{addr: netip.AddrFrom4([4]byte{192, 168, 65, 1}), rttMS: math.Min(0.05, from.accessMS)}
-		stops = append(stops[:0], gateway, stops[len(stops)-1])
+		gateway := responder{addr: netip.AddrFrom4([4]byte{192, 168, 65, 1}), rttMS: math.Min(0.05, from.accessMS)}
+		responders = append(responders[:0], gateway, responders[len(responders)-1])
 	}
-	return stops
+	return responders
 }
 
 // owner returns the router that has an address, or the host and its router.
@@ -109,7 +109,7 @@ func (r *routed) owner(addr netip.Addr) (router int32, host *attachment, ok bool
 }
 
 // balance picks the first of two equal choices, or either under load balancing.
-func (r *routed) balance(choices [2]int32, d *dice) int32 {
+func (r *routed) balance(choices [2]int32, d *probeRandom) int32 {
 	if choices[0] != choices[1] && r.config.Noise.LoadBalancing && d.chance(0.5) {
 		return choices[1]
 	}
@@ -118,29 +118,29 @@ func (r *routed) balance(choices [2]int32, d *dice) int32 {
 
 // routersBetween appends a host's own router and the rest, by way of a hub, up
 // to last. Routes lead towards the hub, so the far half is found backwards.
-func (r *routed) routersBetween(stops []stop, from attachment, hub, last int32, d *dice) []stop {
+func (r *routed) routersBetween(responders []responder, from attachment, hub, last int32, d *probeRandom) []responder {
 	exit := func(router int32) int32 { return r.balance(r.routing.exits(router, hub), d) }
-	arrive := func(end int32) { stops = append(stops, r.stopAt(r.ends[end], end, 2*r.latenciesMS[end/2])) }
-	start := len(stops)
-	stops = append(stops, r.stopAt(from.router, -1, 2*from.accessMS))
+	arrive := func(end int32) { responders = append(responders, r.stopAt(r.ends[end], end, 2*r.latenciesMS[end/2])) }
+	start := len(responders)
+	responders = append(responders, r.stopAt(from.router, -1, 2*from.accessMS))
 	for end := exit(from.router); end >= 0; end = exit(r.ends[end^1]) {
 		arrive(end ^ 1)
 	}
-	middle := len(stops)
+	middle := len(responders)
 	for end := exit(last); end >= 0; end = exit(r.ends[end^1]) {
 		arrive(end)
 	}
-	slices.Reverse(stops[middle:])
-	for i := start + 1; i < len(stops); i++ {
-		stops[i].rttMS += stops[i-1].rttMS
+	slices.Reverse(responders[middle:])
+	for i := start + 1; i < len(responders); i++ {
+		responders[i].rttMS += responders[i-1].rttMS
 	}
-	return stops
+	return responders
 }
 
 // stopAt describes a router entered by a link end, or from a host if end is -1.
 func (r *routed) stopAt(router, end int32, rttMS float64) stop {
 	q := r.routers[router]
-	s := stop{addr: r.config.addr(blockRouters, int(router)), rttMS: rttMS, silent: q.silent, slow: q.slow}
+	s := responder{addr: r.config.addr(blockRouters, int(router)), rttMS: rttMS, silent: q.silent, slow: q.slow}
 	switch {
 	case q.private:
 		s.addr = netip.AddrFrom4([4]byte{172, 16, 0, byte(1 + router%8)})
