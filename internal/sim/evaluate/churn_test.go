@@ -185,6 +185,7 @@ type churnNetwork struct {
 }
 
 func churnNetworks(tb testing.TB) []churnNetwork {
+	tb.Helper()
 	return []churnNetwork{
 		{"transit-stub", netsim.DefaultTransitStub().Generate, []int{0}},
 		{"rocketfuel-1221", sharedTopology(tb, "rocketfuel-1221"), []int{33, 100}},

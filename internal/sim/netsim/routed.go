@@ -138,7 +138,7 @@ func (r *routed) routersBetween(responders []responder, from attachment, hub, la
 }
 
 // stopAt describes a router entered by a link end, or from a host if end is -1.
-func (r *routed) stopAt(router, end int32, rttMS float64) stop {
+func (r *routed) stopAt(router, end int32, rttMS float64) responder {
 	q := r.routers[router]
 	s := responder{addr: r.config.addr(blockRouters, int(router)), rttMS: rttMS, silent: q.silent, slow: q.slow}
 	switch {
