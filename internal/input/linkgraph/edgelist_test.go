@@ -54,7 +54,7 @@ func TestEdgeLists(t *testing.T) {
 }
 
 func TestMeasurementsAreNotTakenForEdgeLists(t *testing.T) {
-	paths, _ := filepath.Glob("../../tracefile/testdata/*")
+	paths, _ := filepath.Glob("../../../tracefile/testdata/*")
 	paths = slices.DeleteFunc(paths, func(path string) bool {
 		return !slices.Contains([]string{".txt", ".csv", ".json", ".jsonl"}, filepath.Ext(path)) || filepath.Base(path) == "pairs.csv" // which is an edge list too
 	})
