@@ -31,7 +31,7 @@ func newSearch(c *core) *search {
 	// The spare one takes the writes that breadthFirst does not keep.
 	s := &search{core: c, arcs: make([]pathArc, len(c.heads)/2+1), tallies: make([]tally, c.size())}
 	if c.weighted() {
-		s.distances = make([]time.Duration, c.size())
+		s.distances, s.frontier.ManyTies = make([]time.Duration, c.size()), true
 	} else {
 		s.seen, s.level, s.unseen = make([]bool, c.size()), make([]int32, c.size()), make([]int32, c.size())
 		s.everyNode = make([]int32, c.size())

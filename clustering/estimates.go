@@ -2,6 +2,7 @@ package clustering
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
 	"github.com/tracecluster/tracecluster/coords"
@@ -68,6 +69,7 @@ func (e *Estimates) RTT(from, to string) (Estimate, error) {
 // Nearest is [Result.Nearest].
 func (e *Estimates) Nearest(host string, n int) (nearest []Estimate, err error) {
 	found, err := e.table.Nearest(host, n)
+	nearest = slices.Grow(nearest, len(found))
 	for _, estimate := range found {
 		nearest = append(nearest, Estimate(estimate))
 	}

@@ -13,6 +13,7 @@ func TestPopReturnsTheLeastKeyWithItsItem(t *testing.T) {
 	var heap minheap.Heap[float64, int]
 	var model []int
 	for range 5000 {
+		heap.ManyTies = random.IntN(2) == 0
 		if len(model) == 0 || random.IntN(100) < 55 {
 			item := random.IntN(200)
 			heap.Push(float64(item), item)
