@@ -113,3 +113,10 @@ func TestNumbersThatAreNoRTTsAreLeftOutOrRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestANullRTTIsUnknown(t *testing.T) {
+	var reply measure.Reply
+	if err := json.Unmarshal([]byte(`{"addr":"192.0.2.1","rtt_ms":null}`), &reply); err != nil || !reply.RTT.IsZero() {
+		t.Errorf("got %+v, %v", reply, err)
+	}
+}

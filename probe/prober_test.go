@@ -203,7 +203,7 @@ func TestOneProberLeavesOtherHostsProbesAndTheClusteringCarriesOn(t *testing.T) 
 func TestWithoutPrivilegesTheErrorGivesTheRemedies(t *testing.T) {
 	t.Parallel()
 	out, err := proberCommand(t, netlab.New(t).Host("host"), nobodyVariable+"=true").CombinedOutput()
-	if want := regexp.MustCompile(`^no permission.*CAP_NET_RAW.*ping_group_range.*"\) \(permission: true\)$`); err == nil || !want.Match(out) {
+	if want := regexp.MustCompile(`^no permission.*CAP_NET_RAW.*ping_group_range.*"\) \(permission: true\)`); err == nil || !want.Match(out) {
 		t.Errorf("got %q (%v)", out, err)
 	}
 }

@@ -3,6 +3,7 @@ package evidence_test
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -34,14 +35,17 @@ func TestAPrivateAddressIsOneRouterOnlyInTheSameSurroundings(t *testing.T) {
 	a := trace("a", "10.0.0.1=1 192.0.2.1=2 203.0.113.5=9")
 	elsewhere := trace("b", "10.0.0.1=1 192.0.2.1=2 203.0.113.5=9")
 	elsewhere.Network = "branch"
+	balanced := trace("b", "10.0.0.1=1 192.0.2.1=2 203.0.113.5=9")
+	balanced.Hops[0].Replies = append(balanced.Hops[0].Replies, measure.Reply{Addr: netip.MustParseAddr("10.0.0.2")})
 	for name, c := range map[string]struct {
 		b    measure.Trace
 		same bool
 	}{
-		"the same next hop": {trace("b", "10.0.0.1=1 192.0.2.1=2 203.0.113.5=9"), true},
-		"another next hop":  {trace("b", "10.0.0.1=1 192.0.2.9=2 203.0.113.5=9"), false},
-		"a silent next hop": {trace("b", "10.0.0.1=1 * 192.0.2.1=2 203.0.113.5=9"), false},
-		"another network":   {elsewhere, false},
+		"the same next hop":  {trace("b", "10.0.0.1=1 192.0.2.1=2 203.0.113.5=9"), true},
+		"another next hop":   {trace("b", "10.0.0.1=1 192.0.2.9=2 203.0.113.5=9"), false},
+		"a silent next hop":  {trace("b", "10.0.0.1=1 * 192.0.2.1=2 203.0.113.5=9"), false},
+		"a second first hop": {balanced, true},
+		"another network":    {elsewhere, false},
 	} {
 		f := evidencetest.Fleet(t, a, c.b)
 		first := func(h int) evidence.RouterID { return f.Routers.Find(f.Hosts[h].Observations[0].Hops[0].At) }
