@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/tracecluster/tracecluster/internal/compute/branchless"
 	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 )
 
@@ -88,7 +89,7 @@ func (s *search) arcsFrom(level []int32, room []pathArc) []pathArc {
 	for _, v := range level {
 		for _, w := range s.neighbours(v) {
 			room[n] = pathArc{v, w}
-			n += oneIf(!seen[w])
+			n += branchless.OneIf(!seen[w])
 		}
 	}
 	return room[:n]
@@ -100,7 +101,7 @@ func (s *search) arcsInto(unseen []int32, room []pathArc) []pathArc {
 	for _, w := range unseen {
 		for _, v := range s.neighbours(w) {
 			room[n] = pathArc{v, w}
-			n += oneIf(seen[v])
+			n += branchless.OneIf(seen[v])
 		}
 	}
 	return room[:n]
@@ -111,7 +112,7 @@ func (s *search) stillUnseen(nodes []int32) []int32 {
 	seen, n := s.seen, 0
 	for _, v := range nodes {
 		nodes[n] = v
-		n += oneIf(!seen[v])
+		n += branchless.OneIf(!seen[v])
 	}
 	return nodes[:n]
 }
@@ -121,18 +122,10 @@ func (s *search) enter(arcs []pathArc) []int32 {
 	seen, level, n := s.seen, s.level, 0
 	for _, a := range arcs {
 		level[n] = a.to
-		n += oneIf(!seen[a.to])
+		n += branchless.OneIf(!seen[a.to])
 		seen[a.to] = true
 	}
 	return level[:n]
-}
-
-// oneIf compiles to a single instruction without a branch.
-func oneIf(condition bool) int {
-	if condition {
-		return 1
-	}
-	return 0
 }
 
 // nearestFirst is Dijkstra's algorithm. Latencies are whole nanoseconds, so ties are exact.

@@ -2,7 +2,11 @@
 // allocate for each item.
 package minheap
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/tracecluster/tracecluster/internal/compute/branchless"
+)
 
 // A Heap hands out its items by rising key. The zero value is empty.
 type Heap[K cmp.Ordered, T any] struct {
@@ -40,7 +44,7 @@ func (h *Heap[K, T]) Pop() (key K, item T) {
 	top, last := entries[0], entries[size]
 	i := 0
 	for child := 1; child < size; child = 2*i + 1 {
-		child += oneIf(entries[child+1].key < entries[child].key) // at worst that is last itself
+		child += branchless.OneIf(entries[child+1].key < entries[child].key) // at worst that is last itself
 		entries[i], i = entries[child], child
 	}
 	for ; i > 0; i = (i - 1) / 2 {
@@ -51,12 +55,4 @@ func (h *Heap[K, T]) Pop() (key K, item T) {
 	}
 	entries[i], h.entries = last, entries[:size]
 	return top.key, top.item
-}
-
-// oneIf compiles to a single instruction without a branch.
-func oneIf(condition bool) int {
-	if condition {
-		return 1
-	}
-	return 0
 }
