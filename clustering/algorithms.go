@@ -22,33 +22,45 @@ type proposal struct {
 	model func() rtt.Model
 }
 
-func propose(ctx context.Context, s *plan.Session, o Options) (p proposal, err error) {
-	var points rtt.Coordinates
+func propose(ctx context.Context, s *plan.Session, o Options) (proposal, error) {
+	const noLandmark, noTarget = "it has no RTT to a landmark", "it has no RTT to a target"
 	switch o.Algorithm {
 	case TR:
-		p.lack = "no router answered its traces"
-		p.Root, err = baseline.TR(ctx, s, o.granularity())
+		root, err := baseline.TR(ctx, s, o.granularity())
+		return ofBaseline(root, lazyEstimator(s.Fleet), "no router answered its traces"), err
 	case Binning:
-		p.lack = "it has no RTT to a landmark"
-		p.Root, err = baseline.Binning(ctx, s, o.Clusters)
+		root, err := baseline.Binning(ctx, s, o.Clusters)
+		return ofBaseline(root, lazyEstimator(s.Fleet), noLandmark), err
 	case GNP:
-		p.lack = "it has no RTT to a landmark"
-		points, err = baseline.GNP(ctx, s, o.Dimensions)
-	case Vivaldi:
-		p.lack = "it has no RTT to a target"
-		points, err = baseline.Vivaldi(ctx, s, o.Dimensions, true)
-	case Vivaldi2D:
-		p.lack = "it has no RTT to a target"
-		points, err = baseline.Vivaldi(ctx, s, 2, false)
+		points, err := baseline.GNP(ctx, s, o.Dimensions)
+		if err != nil {
+			return proposal{}, err
+		}
+		return byKMeans(ctx, points, o, noLandmark)
+	case Vivaldi, Vivaldi2D:
+		dimensions, height := o.Dimensions, true
+		if o.Algorithm == Vivaldi2D {
+			dimensions, height = 2, false
+		}
+		points, err := baseline.Vivaldi(ctx, s, dimensions, height)
+		if err != nil {
+			return proposal{}, err
+		}
+		return byKMeans(ctx, points, o, noTarget)
 	default:
 		return refined(ctx, s, o)
 	}
-	if p.model = lazyEstimator(s.Fleet); p.Root == nil && err == nil {
-		p.model = func() rtt.Model { return points }
-		p.Root, err = baseline.KMeans(ctx, points, o.Clusters, o.Seed)
-	}
-	p.Distance = func(a, b evidence.HostID) evidence.Millis { return p.model().Between(a, b) }
-	return p, err
+}
+
+func byKMeans(ctx context.Context, points rtt.Coordinates, o Options, lack string) (proposal, error) {
+	root, err := baseline.KMeans(ctx, points, o.Clusters, o.Seed)
+	return ofBaseline(root, func() rtt.Model { return points }, lack), err
+}
+
+// ofBaseline proposes a tree that was not built on distances, so its model stands in for them.
+func ofBaseline(root *tree.Node, model func() rtt.Model, lack string) proposal {
+	distance := func(a, b evidence.HostID) evidence.Millis { return model().Between(a, b) }
+	return proposal{Proposal: stable.Proposal{Root: root, Distance: distance}, lack: lack, model: model}
 }
 
 // lazyEstimator estimates by shared waypoints, for algorithms that predict no RTTs themselves.

@@ -77,6 +77,6 @@ func conclude(s *plan.Session, o Options, p proposal) *Result {
 	}
 	r := resultOf(f, version, p.lack)
 	r.Algorithm = cmp.Or(o.Algorithm, TRRefined)
-	r.estimates = &lazyTable{sync.OnceValue(func() *rtt.Table { return rtt.NewTable(f, p.model()) })}
+	r.estimates = &lazyEstimates{sync.OnceValue(func() *Estimates { return &Estimates{*rtt.NewTable(f, p.model())} })}
 	return r
 }

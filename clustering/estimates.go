@@ -19,8 +19,8 @@ type Estimate struct {
 	Measured bool
 }
 
-// A lazyTable puts off the work for estimates until someone wants them.
-type lazyTable struct{ get func() *rtt.Table }
+// A lazyEstimates puts off the work for estimates until someone wants them.
+type lazyEstimates struct{ get func() *Estimates }
 
 var errNotFromRun = errors.New("the result does not come from Run")
 
@@ -33,7 +33,7 @@ func (r *Result) RTT(from, to string) (Estimate, error) {
 	if r.estimates == nil {
 		return Estimate{}, errNotFromRun
 	}
-	return (&Estimates{*r.estimates.get()}).RTT(from, to)
+	return r.estimates.get().RTT(from, to)
 }
 
 // Nearest returns up to n hosts by rising RTT from the given one.
@@ -41,7 +41,7 @@ func (r *Result) Nearest(host string, n int) ([]Estimate, error) {
 	if r.estimates == nil {
 		return nil, errNotFromRun
 	}
-	return (&Estimates{*r.estimates.get()}).Nearest(host, n)
+	return r.estimates.get().Nearest(host, n)
 }
 
 // Estimates holds the RTTs of a [Result] without its evidence, in a form that
@@ -57,7 +57,7 @@ func (r *Result) Estimates() *Estimates {
 	if r.estimates == nil {
 		return &Estimates{}
 	}
-	return &Estimates{r.estimates.get().WithCoordinates()}
+	return &Estimates{r.estimates.get().table.WithCoordinates()}
 }
 
 // RTT is [Result.RTT].

@@ -25,7 +25,7 @@ type Result struct {
 	// that led here through [Options.Previous]. None is used for a second cluster.
 	IDsIssued int
 
-	estimates *lazyTable
+	estimates *lazyEstimates
 }
 
 // A Cluster is one node of the tree.

@@ -54,15 +54,17 @@ func Next(f *evidence.Fleet, p Proposal, previous Version) Version {
 	if p.Root.Simplify(); previous.Root == nil || p.Root.Size == 0 {
 		return Afresh(f, p.Root, previous)
 	}
-	// The proposal may depend on the previous tree. So that the next run on this
+	if p.Recut == nil {
+		before := newPredecessor(f, previous)
+		return before.succeed(f, reconcile(f, p, before))
+	}
+	// The proposal depends on the previous tree. So that the next run on this
 	// evidence changes nothing, go on until the new tree leads to the same one.
 	var last []uint64
 	for range maxPasses {
 		before := newPredecessor(f, previous)
-		if p.Recut != nil {
-			p.Root = p.Recut(before.leafOf)
-			p.Root.Simplify()
-		}
+		p.Root = p.Recut(before.leafOf)
+		p.Root.Simplify()
 		var shape []uint64
 		if fingerprint(f, p.Root, func(_ *tree.Node, sum uint64) { shape = append(shape, sum) }); slices.Equal(shape, last) {
 			break
