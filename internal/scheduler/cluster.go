@@ -53,11 +53,14 @@ func (s *Scheduler) cluster(ctx context.Context, step fleet.Step) error {
 	if err != nil {
 		return err
 	}
-	progress, err := s.Store.Progress(ctx, s.Now())
-	if err != nil {
-		return err
+	busy := len(next.probes) > 0
+	if options.Afresh && !busy { // only then do the writes since it began decide anything
+		progress, err := s.Store.Progress(ctx, s.Now())
+		if err != nil {
+			return err
+		}
+		busy = progress.Clustering.LastChange.After(began)
 	}
-	busy := len(next.probes) > 0 || progress.Clustering.LastChange.After(began)
 	s.Log.Debug("clustered", "run", step.Number, "afresh", options.Afresh, "probes", len(next.probes), "took", s.Now().Sub(began))
 	outcome := fleet.Outcome{Tree: tree.Of(result), Estimates: estimates, Round: next.probes, Stability: s.stabilityAfter(run, busy)}
 	return s.Store.FinishRun(ctx, run, outcome, s.Now())

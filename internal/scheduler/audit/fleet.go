@@ -153,10 +153,7 @@ func (f *fleet) index(c Contender) *contender {
 		c.Result = &clustering.Result{}
 	}
 	e := &contender{Contender: c, leafOf: slices.Repeat([]int{noLeaf}, f.size())}
-	for _, cluster := range c.Result.Clusters {
-		if len(cluster.Hosts) == 0 {
-			continue
-		}
+	for _, cluster := range c.Result.Leaves() {
 		l := leaf{Cluster: cluster}
 		for _, id := range cluster.Hosts {
 			if h, live := f.byID[id]; live {
