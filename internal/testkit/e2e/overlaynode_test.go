@@ -3,12 +3,10 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"os/exec"
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 )
 
@@ -24,14 +22,7 @@ func launchNode(t *testing.T, cmd *exec.Cmd, transport *http.Transport) *overlay
 }
 
 func running(nodes []*overlayNode) []*overlayNode {
-	return slices.DeleteFunc(slices.Clone(nodes), func(n *overlayNode) bool {
-		select {
-		case <-n.exited:
-			return true
-		default:
-			return false
-		}
-	})
+	return slices.DeleteFunc(slices.Clone(nodes), (*overlayNode).hasExited)
 }
 
 // call repeats a request while the node says that it is unavailable.
@@ -39,14 +30,7 @@ func (n *overlayNode) call(method, path, body string) (status int, answer string
 	n.t.Helper()
 	url := n.expect(servingAt) + path
 	eventually(n.t, "an answer to "+method+" "+path, func() bool {
-		req, err := http.NewRequestWithContext(n.t.Context(), method, url, strings.NewReader(body))
-		check(n.t, err)
-		resp, err := n.client.Do(req)
-		check(n.t, err)
-		text, err := io.ReadAll(resp.Body)
-		check(n.t, err)
-		check(n.t, resp.Body.Close())
-		status, answer = resp.StatusCode, string(text)
+		status, answer = request(n.t, n.client, method, url, body, nil)
 		return status != http.StatusServiceUnavailable
 	})
 	return status, answer
