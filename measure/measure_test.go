@@ -17,6 +17,7 @@ func TestMeasurementsSurviveJSON(t *testing.T) {
 			`{"ttl":3,"replies":[{"addr":"203.0.113.5"}]}]}`,
 		`{"type":"trace","source":"web-1","reached":false,"stop":"refused","hops":[]}`,
 		`{"type":"ping","source":"a","target_host":"b","sent":3,"received":2,"min_rtt_ms":0.4,"mean_rtt_ms":0.5}`,
+		`{"type":"ping","source":"a","target_host":"b","min_rtt_ms":0.4,"reply_ttl":255}`,
 		`{"type":"alias","source":"a","addrs":["192.0.2.1","192.0.2.9"],"method":"ip-id"}`,
 	} {
 		if got := respell(t, line); got != line {
@@ -61,6 +62,8 @@ func TestParseNamesTheCause(t *testing.T) {
 		`{"type":"ping","source":"a"}`:        "needs a target",
 		`{"type":"alias","source":"a"}`:       "joins 2 to",
 		`{"type":"ping","source":"a","target_host":"b","sent":1,"received":2}`: "received (2)",
+		`{"type":"ping","source":"a","target_host":"b","reply_ttl":256}`:       "reply_ttl (256)",
+		`{"type":"ping","source":"a","target_host":"b","reply_ttl":-1}`:        "reply_ttl (-1)",
 		rtt("-1"):                        "hop 4: an RTT of -1 ms",
 		rtt("10001"):                     "between 0 and 10000 ms",
 		rtt("1e999"):                     "not a finite number",

@@ -21,6 +21,10 @@ type Ping struct {
 	MinRTT RTT `json:"min_rtt_ms,omitzero"`
 	// MeanRTT is the mean of the middle 60% of the RTTs.
 	MeanRTT RTT `json:"mean_rtt_ms,omitzero"`
+	// ReplyTTL is the TTL or hop limit with which the replies arrived, or the
+	// highest if they differ. It is 0 if unknown. Each router on the way back
+	// takes one from the target's initial value, commonly 64, 128 or 255.
+	ReplyTTL int `json:"reply_ttl,omitempty"`
 	// Error says why the host could not, or would not, send.
 	Error string `json:"error,omitempty"`
 }
@@ -67,6 +71,9 @@ func (p Ping) Validate() error {
 	}
 	if err := p.MeanRTT.Validate(); err != nil {
 		return fmt.Errorf("mean_rtt_ms: %w", err)
+	}
+	if p.ReplyTTL < 0 || p.ReplyTTL > MaxTTL {
+		return fmt.Errorf("reply_ttl (%d) is not between 0 and %d", p.ReplyTTL, MaxTTL)
 	}
 	if err := ValidateName(p.Error); err != nil {
 		return fmt.Errorf("error: %w", err)
