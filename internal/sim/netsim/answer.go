@@ -11,6 +11,7 @@ const (
 	triesPerHop = 2 // a trace asks a hop again only if it got no answer
 	gapLimit    = 5 // silent hops in a row that end a trace
 	slowReplyMS = 1.0
+	initialTTL  = 64
 	// jitterBaseMS is added to an RTT before its share of jitter is taken, so
 	// that the shortest paths jitter too.
 	jitterBaseMS = 0.1
@@ -77,7 +78,9 @@ func (n *Network) ping(ping *measure.Ping, source, echoes int) {
 			continue
 		}
 		if ms, ok := n.echo(responders[len(responders)-1], d); ok {
-			rtts = append(rtts, ms)
+			if rtts = append(rtts, ms); n.config.ReplyTTLs {
+				ping.ReplyTTL = max(ping.ReplyTTL, initialTTL+1-len(responders))
+			}
 		}
 	}
 	ping.Sent = echoes
@@ -94,6 +97,9 @@ func (n *Network) echo(s responder, d *probeRandom) (ms float64, answered bool) 
 	ms = s.rttMS
 	if noise.Jitter > 0 {
 		ms += d.exponential(noise.Jitter * (s.rttMS + jitterBaseMS))
+	}
+	if s.jitterMS > 0 {
+		ms += d.exponential(s.jitterMS)
 	}
 	if s.slow {
 		ms += d.exponential(slowReplyMS)

@@ -23,6 +23,8 @@ type Config struct {
 	Seed  uint64
 	// Private takes every address from 10.0.0.0/8, as in a company's network.
 	Private bool
+	// ReplyTTLs has pings report the TTL of their replies, which older agents do not.
+	ReplyTTLs bool
 }
 
 // A Network is a fleet of hosts and what lies between them. Its methods may be
@@ -32,6 +34,8 @@ type Network struct {
 	fabric fabric
 	hosts  []clustering.Host
 	byID   map[string]int
+	// locations has each host's, in a [Company].
+	locations []Location
 
 	// now is the time of its measurements, if they have one.
 	now     time.Time
@@ -50,9 +54,10 @@ type fabric interface {
 
 // A responder is what answers at one hop of a path.
 type responder struct {
-	addr         netip.Addr
-	rttMS        float64
-	silent, slow bool
+	addr netip.Addr
+	// jitterMS is the mean of a delay that it adds to the RTT.
+	rttMS, jitterMS float64
+	silent, slow    bool
 }
 
 func newNetwork(ids []string, config Config) *Network {
@@ -70,11 +75,15 @@ func newNetwork(ids []string, config Config) *Network {
 // At returns the same network at some time. Its measurements bear that time,
 // and their jitter, losses and flows differ from those of any other second.
 func (n *Network) At(now time.Time) *Network {
-	return &Network{config: n.config, fabric: n.fabric, hosts: n.hosts, byID: n.byID, now: now}
+	return &Network{config: n.config, fabric: n.fabric, hosts: n.hosts, byID: n.byID, locations: n.locations, now: now}
 }
 
 // Hosts returns the fleet. The caller must not change it.
 func (n *Network) Hosts() []clustering.Host { return n.hosts }
+
+// Locations returns the true place of each of [Network.Hosts], or nil unless the
+// network is that of a [Company]. It is for scoring alone.
+func (n *Network) Locations() []Location { return n.locations }
 
 // Index returns a host's position in [Network.Hosts].
 func (n *Network) Index(id string) (int, bool) {
