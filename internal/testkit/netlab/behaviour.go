@@ -1,6 +1,9 @@
 package netlab
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // AllowPingSockets lets every user of the node open unprivileged ICMP sockets.
 func (n *Node) AllowPingSockets() {
@@ -35,11 +38,13 @@ func (n *Node) Masquerade(link *Link) {
 		add rule inet lab nat oifname %s masquerade`, link.Interface()))
 }
 
-// Filter adds an nftables rule, for both families, to one of the hooks
+// Filter adds nftables rules, for both families, to one of the hooks
 // prerouting, input, forward, output and postrouting.
-func (n *Node) Filter(hook, rule string) {
+func (n *Node) Filter(hook string, rules ...string) {
 	n.lab.tb.Helper()
-	n.Run("nft", fmt.Sprintf(`add table inet lab
-		add chain inet lab %[1]s { type filter hook %[1]s priority mangle; }
-		add rule inet lab %[1]s %[2]s`, hook, rule))
+	commands := []string{"add table inet lab", fmt.Sprintf("add chain inet lab %[1]s { type filter hook %[1]s priority mangle; }", hook)}
+	for _, rule := range rules {
+		commands = append(commands, fmt.Sprintf("add rule inet lab %s %s", hook, rule))
+	}
+	n.Run("nft", strings.Join(commands, "\n"))
 }

@@ -30,6 +30,9 @@ type port struct {
 	mac   net.HardwareAddr
 	addrs [2]netip.Prefix // by Family
 	index int             // of the interface
+
+	// bridge, if set, is the interface that this one is a member of, and that has its addresses.
+	bridge netlink.Link
 }
 
 // A LinkOption changes a link as it is made.
@@ -45,6 +48,14 @@ func Private() LinkOption { return func(l *Link) { l.private = true } }
 // Link joins a and b.
 func (l *Lab) Link(a, b *Node, options ...LinkOption) *Link {
 	l.tb.Helper()
+	link := l.planLink(a, b, options...)
+	l.connect(link)
+	return link
+}
+
+// planLink returns a link whose ports may still be changed.
+func (l *Lab) planLink(a, b *Node, options ...LinkOption) *Link {
+	l.tb.Helper()
 	if len(l.links) == maxLinks {
 		l.tb.Fatalf("netlab: a lab has room for %d links", maxLinks)
 	}
@@ -56,7 +67,13 @@ func (l *Lab) Link(a, b *Node, options ...LinkOption) *Link {
 	first, second := link.addPort(a, 1), link.addPort(b, 2)
 	first.peer, second.peer = second, first
 	link.ends = [2]*port{first, second}
+	return link
+}
 
+// connect makes the interfaces of a planned link.
+func (l *Lab) connect(link *Link) {
+	l.tb.Helper()
+	a, b := link.ends[0].node, link.ends[1].node
 	if link.delay > 0 {
 		l.relay(link)
 	} else {
@@ -71,7 +88,6 @@ func (l *Lab) Link(a, b *Node, options ...LinkOption) *Link {
 	for _, end := range link.ends {
 		end.node.configure("starting "+link.Interface(), end.start)
 	}
-	return link
 }
 
 // Chain links each node to the next, and returns the links.
@@ -99,27 +115,47 @@ func (l *Link) Addr(node *Node, family Family) netip.Addr {
 
 func (l *Link) addPort(node *Node, side byte) *port {
 	high, low := byte(l.number>>8), byte(l.number)
-	v4, v6 := [4]byte{198, 18 + high, low, side}, [16]byte{0x20, 0x01, 0x0d, 0xb8, high, low, 15: side}
-	if l.private {
-		v4, v6 = [4]byte{10, high, low, side}, [16]byte{0xfd, 0, 0, 0, high, low, 15: side}
-	}
 	p := &port{
-		node: node,
-		link: l,
-		mac:  net.HardwareAddr{2, 0, 0, high, low, side},
-		addrs: [2]netip.Prefix{
-			IPv4: netip.PrefixFrom(netip.AddrFrom4(v4), 24),
-			IPv6: netip.PrefixFrom(netip.AddrFrom16(v6), 64),
-		},
+		node:  node,
+		link:  l,
+		mac:   net.HardwareAddr{2, 0, 0, high, low, side},
+		addrs: inSubnets([4]byte{198, 18 + high, low, side}, [16]byte{0x20, 0x01, 0x0d, 0xb8, high, low, 15: side}),
+	}
+	if l.private {
+		p.addrs = privateAddrs([2]byte{high, low}, side)
 	}
 	node.ports = append(node.ports, p)
 	return p
 }
 
+// Private subnets are numbered by two bytes, of which the first is the block.
+// Links have the blocks 0 and 1.
+const (
+	loopbackBlock  = 2
+	firstRackBlock = 16 // each site has its own
+)
+
+// privateAddrs returns a node's addresses in a private subnet.
+func privateAddrs(subnet [2]byte, node byte) [2]netip.Prefix {
+	return inSubnets([4]byte{10, subnet[0], subnet[1], node}, [16]byte{0xfd, 0, 0, 0, subnet[0], subnet[1], 15: node})
+}
+
+func inSubnets(v4 [4]byte, v6 [16]byte) [2]netip.Prefix {
+	return [2]netip.Prefix{IPv4: netip.PrefixFrom(netip.AddrFrom4(v4), 24), IPv6: netip.PrefixFrom(netip.AddrFrom16(v6), 64)}
+}
+
+// hostPrefixes returns the addresses without their subnets.
+func hostPrefixes(addrs [2]netip.Prefix) [2]netip.Prefix {
+	for family, addr := range addrs {
+		addrs[family] = netip.PrefixFrom(addr.Addr(), addr.Addr().BitLen())
+	}
+	return addrs
+}
+
 // start runs inside the port's node. It enters the peer as a permanent
 // neighbour, so that no first packet waits for address resolution.
 func (p *port) start() error {
-	const noDuplicateDetection, permanent = 0x02, 0x80 // IFA_F_NODAD, NUD_PERMANENT
+	const permanent = 0x80 // NUD_PERMANENT
 	device, err := netlink.LinkByName(p.link.Interface())
 	if err != nil {
 		return err
@@ -131,12 +167,27 @@ func (p *port) start() error {
 	if err := netlink.LinkSetUp(device); err != nil {
 		return err
 	}
+	if p.bridge == nil {
+		err = addAddrs(device, p.addrs)
+	} else {
+		device, err = p.bridge, netlink.LinkSetMaster(device, p.bridge)
+	}
+	if err != nil {
+		return err
+	}
 	for _, family := range Families {
-		if err := netlink.AddrAdd(device, &netlink.Addr{IPNet: ipNet(p.addrs[family]), Flags: noDuplicateDetection}); err != nil {
+		peer := &netlink.Neigh{LinkIndex: device.Attrs().Index, State: permanent, IP: p.peer.ip(family), HardwareAddr: p.peer.mac}
+		if err := netlink.NeighSet(peer); err != nil {
 			return err
 		}
-		peer := &netlink.Neigh{LinkIndex: p.index, State: permanent, IP: p.peer.ip(family), HardwareAddr: p.peer.mac}
-		if err := netlink.NeighSet(peer); err != nil {
+	}
+	return nil
+}
+
+func addAddrs(device netlink.Link, addrs [2]netip.Prefix) error {
+	const noDuplicateDetection = 0x02 // IFA_F_NODAD
+	for _, addr := range addrs {
+		if err := netlink.AddrAdd(device, &netlink.Addr{IPNet: ipNet(addr), Flags: noDuplicateDetection}); err != nil {
 			return err
 		}
 	}

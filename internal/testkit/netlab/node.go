@@ -25,6 +25,7 @@ type Node struct {
 	namespace netns.NsHandle
 	ports     []*port
 	forwards  bool
+	subnets   [][2]netip.Prefix // on its bridges, by Family
 }
 
 func (l *Lab) addNode(name string) *Node {

@@ -18,14 +18,21 @@ func (l *Lab) Route() {
 			}
 		}
 	}
-	everywhere := [2]netip.Prefix{IPv4: netip.MustParsePrefix("0.0.0.0/0"), IPv6: netip.MustParsePrefix("::/0")}
 	for _, node := range l.nodes {
 		if node.isStub() {
 			node.configure("adding default routes", func() error { return node.ports[0].route(everywhere) })
 		}
-		for _, p := range node.ports {
-			node.configure("waiting for "+p.link.Interface(), p.awaitReady)
-		}
+		node.awaitPorts()
+	}
+}
+
+var everywhere = [2]netip.Prefix{IPv4: netip.MustParsePrefix("0.0.0.0/0"), IPv6: netip.MustParsePrefix("::/0")}
+
+// awaitPorts returns when all the node's interfaces carry packets.
+func (n *Node) awaitPorts() {
+	n.lab.tb.Helper()
+	for _, p := range n.ports {
+		n.configure("waiting for "+p.link.Interface(), p.awaitReady)
 	}
 }
 

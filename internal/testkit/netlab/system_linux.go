@@ -21,12 +21,32 @@ func (p *port) awaitReady() error {
 		if err != nil {
 			return err
 		}
+		if p.bridge != nil && device.Attrs().RawFlags&unix.IFF_RUNNING != 0 {
+			if device, err = netlink.LinkByIndex(p.bridge.Attrs().Index); err != nil {
+				return err
+			}
+		}
 		routes, err := netlink.RouteGet(p.ip(IPv6))
 		if err == nil && routes[0].Type == unix.RTN_LOCAL && device.Attrs().RawFlags&unix.IFF_RUNNING != 0 {
 			return nil
 		}
 	}
 	return errors.New("the interface did not come up")
+}
+
+// addMarkRules runs inside a node, and has packets with each mark from 1 up look
+// first in the routing table of the same number.
+func addMarkRules(marks int) error {
+	for mark := 1; mark <= marks; mark++ {
+		for _, family := range []int{unix.AF_INET, unix.AF_INET6} {
+			rule := netlink.NewRule()
+			rule.Family, rule.Mark, rule.Table = family, uint32(mark), mark
+			if err := netlink.RuleAdd(rule); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // relay gives each end of link a TAP device, and carries frames between the

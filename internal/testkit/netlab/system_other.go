@@ -8,4 +8,6 @@ import "errors"
 
 func (*port) awaitReady() error { return errors.ErrUnsupported }
 
+func addMarkRules(int) error { return errors.ErrUnsupported }
+
 func (l *Lab) relay(*Link) { l.must(errors.ErrUnsupported, "delaying a link") }
