@@ -12,12 +12,10 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
 
-	probing "github.com/prometheus-community/pro-bing"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tracecluster/tracecluster/internal/wire"
@@ -41,7 +39,8 @@ type Pinger struct {
 }
 
 // Ping sends count echo requests to target. It refuses multicast, broadcast,
-// link-local and unspecified targets.
+// link-local and unspecified targets. RTTs come from the kernel's timestamps
+// where it gives them, so they leave out the time that this process waits to run.
 //
 // Loss is no error. After an error the result holds the requests that had run
 // their course. Of its origin, only the time is set.
@@ -53,51 +52,51 @@ func (p Pinger) Ping(ctx context.Context, target netip.Addr, count int) (measure
 	case count < 1:
 		return result, fmt.Errorf("a ping needs at least 1 request, not %d", count)
 	}
-	kind, err := socketFor(result.Target)
+	if err := wire.CheckTarget(result.Target); err != nil {
+		return result, err
+	}
+	socket, err := wire.OpenICMP(wire.FamilyOf(result.Target))
 	if err != nil {
 		return result, err
 	}
+	echoes := startEchoes(socket, result.Target, min(positiveOr(p.Timeout, 2*time.Second), measure.MaxRTT))
+	defer echoes.close()
+	defer context.AfterFunc(ctx, echoes.close)() // a send may be waiting for room
 
 	var tally sync.Mutex
 	var rttsMS []float64
-	echoes, ctx := errgroup.WithContext(ctx)
+	var waits errgroup.Group
 	for n := 1; n <= count; n++ {
 		if err = p.awaitTurn(ctx, n); err != nil {
 			break
 		}
-		echoes.Go(func() error {
-			rtt, err := p.echo(ctx, result.Target, kind)
+		var request *echo
+		if request, err = echoes.send(uint16(n)); err != nil {
+			break
+		}
+		waits.Go(func() error {
+			reply, err := echoes.await(ctx, request)
 			if err != nil {
 				return err
 			}
 			tally.Lock()
 			defer tally.Unlock()
 			result.Sent++
-			if ms, answered := rtt.Millis(); answered {
+			result.ReplyTTL = max(result.ReplyTTL, reply.ttl)
+			if ms, answered := reply.rtt.Millis(); answered {
 				rttsMS = append(rttsMS, ms)
 			}
 			if p.OnEcho != nil {
-				p.OnEcho(n, rtt)
+				p.OnEcho(n, reply.rtt)
 			}
 			return nil
 		})
 	}
-	err = cmp.Or(echoes.Wait(), err)
+	if err = cmp.Or(waits.Wait(), err); err != nil {
+		err = cmp.Or(ctx.Err(), err)
+	}
 	result.Summarize(rttsMS)
 	return result, err
-}
-
-// socketFor returns the kind of socket that can send to target. It asks the
-// routing table too, since pro-bing retries a prohibited route without end.
-func socketFor(target netip.Addr) (wire.Kind, error) {
-	if err := wire.CheckTarget(target); err != nil {
-		return 0, err
-	}
-	socket, err := wire.OpenICMP(wire.FamilyOf(target))
-	if err != nil {
-		return 0, err
-	}
-	return socket.Kind(), errors.Join(socket.Connect(target), socket.Close())
 }
 
 func (p Pinger) awaitTurn(ctx context.Context, n int) error {
@@ -112,35 +111,6 @@ func (p Pinger) awaitTurn(ctx context.Context, n int) error {
 		return ctx.Err()
 	}
 	return p.Pace(ctx)
-}
-
-// echo sends one request. Each gets a pro-bing pinger of its own, because one
-// that sends several keeps to its own fixed clock, and so to no shared budget.
-func (p Pinger) echo(ctx context.Context, target netip.Addr, kind wire.Kind) (measure.RTT, error) {
-	pinger := probing.New("")
-	pinger.SetIPAddr(&net.IPAddr{IP: target.AsSlice()})
-	pinger.SetPrivileged(kind == wire.Raw)
-	pinger.SetID(int(wire.NextID()))
-	pinger.SetLogger(probing.NoopLogger{})
-	pinger.Count = 1
-	pinger.Timeout = min(positiveOr(p.Timeout, 2*time.Second), measure.MaxRTT)
-
-	var rtt measure.RTT
-	start := time.Now()
-	pinger.OnRecv = func(reply *probing.Packet) { rtt = plausible(reply.Rtt, time.Since(start)) }
-	if err := pinger.RunWithContext(ctx); err != nil {
-		return rtt, fmt.Errorf("pinging %s: %w", target, err)
-	}
-	return rtt, nil
-}
-
-// plausible returns the reported RTT, which comes from the wall clock and from
-// the reply's own payload, unless the time that really passed rules it out.
-func plausible(reported, elapsed time.Duration) measure.RTT {
-	if reported < 0 || reported > elapsed {
-		reported = elapsed
-	}
-	return measure.RTTOf(min(reported, measure.MaxRTT))
 }
 
 func positiveOr(d, fallback time.Duration) time.Duration {

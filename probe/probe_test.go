@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -16,11 +17,14 @@ import (
 
 func loopback(t *testing.T) netip.Addr {
 	t.Helper()
-	addr := netip.MustParseAddr("127.0.0.1")
-	if _, err := socketFor(addr); err != nil {
+	socket, err := wire.OpenICMP(wire.IPv4)
+	if err != nil {
 		testenv.Unavailable(t, err.Error())
 	}
-	return addr
+	if err := socket.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return netip.MustParseAddr("127.0.0.1")
 }
 
 func TestLandmarkProbeGivesTheLeastAndTheMeanOfTheMiddleSix(t *testing.T) {
@@ -53,20 +57,5 @@ func TestCancelledPingKeepsWhatItHasAndInventsNoLoss(t *testing.T) {
 	pinger := Pinger{Interval: time.Hour, OnEcho: func(int, measure.RTT) { cancel() }}
 	if ping, err := pinger.Ping(ctx, loopback(t), 3); !errors.Is(err, context.Canceled) || ping.Sent != 1 || ping.Received != 1 {
 		t.Errorf("got %+v, %v", ping, err)
-	}
-}
-
-func TestAbsurdRTTsAreReplacedAndZeroIsKept(t *testing.T) {
-	const ms = time.Millisecond
-	for _, test := range []struct{ reported, elapsed, want time.Duration }{
-		{2 * ms, 3 * ms, 2 * ms},
-		{0, 3 * ms, 0},
-		{-time.Hour, 3 * ms, 3 * ms},
-		{time.Hour, 3 * ms, 3 * ms},
-		{time.Minute, time.Minute, measure.MaxRTT},
-	} {
-		if got := plausible(test.reported, test.elapsed); got != measure.RTTOf(test.want) {
-			t.Errorf("%+v: got %v", test, got)
-		}
 	}
 }

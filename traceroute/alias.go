@@ -66,7 +66,7 @@ func (t *Tracer) resolve(ctx context.Context, family wire.Family, routers []neti
 type probeFunc func(target netip.Addr) wire.Event
 
 func (t *Tracer) probeFunc(ctx context.Context, socket *wire.Socket) probeFunc {
-	request := wire.Request{TTL: 64, Seq: uint16(rand.Uint32())}
+	request := wire.Request{TTL: wire.DefaultTTL, Seq: uint16(rand.Uint32())}
 	return func(target netip.Addr) wire.Event {
 		request.Target = target
 		request.Seq++

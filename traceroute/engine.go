@@ -24,10 +24,9 @@ type engine struct {
 
 // A pendingProbe is a probe that may yet be answered.
 type pendingProbe struct {
+	wire.Timing
 	trace *trace
 	ttl   int
-	sent  time.Time
-	stamp time.Time // by the kernel's wall clock, if it said
 }
 
 type probeKey struct {
@@ -80,7 +79,7 @@ func (e *engine) next(now time.Time) (*trace, wire.Request) {
 		}
 		t.sent(action.ttl, now, e.random.Float64())
 		e.seq++
-		e.pending[probeKey{t.target, e.seq}] = &pendingProbe{trace: t, ttl: action.ttl, sent: now}
+		e.pending[probeKey{t.target, e.seq}] = &pendingProbe{Timing: wire.Timing{Sent: now}, trace: t, ttl: action.ttl}
 		return t, wire.Request{Target: t.target, Seq: e.seq, TTL: action.ttl}
 	}
 	return nil, wire.Request{}
@@ -94,11 +93,11 @@ func (e *engine) observe(event wire.Event, now time.Time) {
 	case f == nil || f.trace.err != nil:
 		return
 	case event.Type == wire.Departure:
-		f.stamp = event.Stamp
+		f.Departed = event.Stamp
 		return
 	}
 	delete(e.pending, key)
-	rtt := f.rtt(event.Stamp, now)
+	rtt := f.RTT(event.Stamp, now)
 	if rtt > measure.MaxRTT {
 		return
 	}
@@ -114,20 +113,6 @@ func (e *engine) observe(event wire.Event, now time.Time) {
 			return
 		}
 	}
-}
-
-// rtt prefers the kernel's timestamps, which leave out this process's delays.
-// They are by the wall clock, so a jump of that clock can rule them out.
-func (f *pendingProbe) rtt(arrival, now time.Time) time.Duration {
-	elapsed := now.Sub(f.sent)
-	departure := f.stamp
-	if departure.IsZero() {
-		departure = f.sent
-	}
-	if stamped := arrival.Sub(departure); !arrival.IsZero() && stamped >= 0 && stamped <= elapsed {
-		return stamped
-	}
-	return elapsed
 }
 
 // fail ends t, unless it has ended. The engine changes t no further.

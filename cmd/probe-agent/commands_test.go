@@ -41,9 +41,10 @@ reply from 2001:db8:2::2: seq=1 time=RTT ms
 
 1 packets transmitted, 1 received, 0% packet loss
 rtt min RTT ms, mean of the middle 60% RTT ms
+reply ttl 62
 `,
-		"ping 198.18.2.2 -c2 -i1ms --host==1+1 --format=csv": `source,target,sent,received,min_rtt_ms,mean_rtt_ms
-'=1+1,198.18.2.2,2,2,RTT,RTT
+		"ping 198.18.2.2 -c2 -i1ms --host==1+1 --format=csv": `source,target,sent,received,min_rtt_ms,mean_rtt_ms,reply_ttl
+'=1+1,198.18.2.2,2,2,RTT,RTT,62
 `,
 	} {
 		out, err := output(nobody.agent(t, nodes[0], strings.Fields(args)...))

@@ -144,6 +144,10 @@ func spooled(t *testing.T, path string) (results []string) {
 	return results
 }
 
+func appendSpoolLine(spool []byte, content string) []byte {
+	return fmt.Appendf(spool, "\n%08x %s", crc32.ChecksumIEEE([]byte(content)), content)
+}
+
 // stuff adds n results to a spool that is at rest, and cuts it somewhere among them.
 func stuff(t *testing.T, path string, random *rand.Rand, n int) {
 	t.Helper()
@@ -152,8 +156,7 @@ func stuff(t *testing.T, path string, random *rand.Rand, n int) {
 	for range n {
 		ping := measure.Ping{Origin: measure.Origin{Source: "near", Time: time.Unix(1e9, random.Int64N(1e17)).UTC()}, TargetHost: "far"}
 		ping.Error = strings.Repeat("x", measure.MaxNameLength) // so that they need several uploads
-		content := fingerprint(t, ping)
-		added = fmt.Appendf(added, "\n%08x %s", crc32.ChecksumIEEE([]byte(content)), content)
+		added = appendSpoolLine(added, fingerprint(t, ping))
 	}
 	if err := os.WriteFile(path, append(before, added[:len(added)/2+random.IntN(len(added)/2)]...), 0o600); err != nil {
 		t.Fatal(err)

@@ -100,17 +100,6 @@ func newDescriptor(family Family, kind Kind) (int, error) {
 // Kind returns the kind of the socket.
 func (s *Socket) Kind() Kind { return s.kind }
 
-// Connect ties the socket to target. It sends nothing, but fails if the routing
-// table would not let it.
-func (s *Socket) Connect(target netip.Addr) error {
-	var err error
-	closed := s.conn.Control(func(fd uintptr) { err = unix.Connect(int(fd), sockaddr(target, closedPort)) })
-	if err := errors.Join(closed, err); err != nil {
-		return fmt.Errorf("sending to %s: %w", target, err)
-	}
-	return nil
-}
-
 // Send sends one probe. After an error nothing has been sent.
 func (s *Socket) Send(request Request) error {
 	var packet []byte

@@ -39,6 +39,9 @@ type Request struct {
 	TTL    int
 }
 
+// DefaultTTL is that of a request that is meant to reach its target.
+const DefaultTTL = 64
+
 // An EventType says what became of a [Request].
 type EventType int
 
@@ -75,6 +78,29 @@ func (e Event) Distance() int {
 		}
 	}
 	return 0
+}
+
+// A Timing holds the times at which one probe left.
+type Timing struct {
+	// Sent is when the process was about to send it.
+	Sent time.Time
+	// Departed is the Stamp of its [Departure], if there was one.
+	Departed time.Time
+}
+
+// RTT returns the round-trip time of an answer that has the Stamp arrival and
+// was read at now. It prefers the kernel's timestamps, which leave out this
+// process's delays. They are by the wall clock, so a jump of that clock can rule them out.
+func (t Timing) RTT(arrival, now time.Time) time.Duration {
+	elapsed := now.Sub(t.Sent)
+	departure := t.Departed
+	if departure.IsZero() {
+		departure = t.Sent
+	}
+	if stamped := arrival.Sub(departure); !arrival.IsZero() && stamped >= 0 && stamped <= elapsed {
+		return stamped
+	}
+	return elapsed
 }
 
 var (

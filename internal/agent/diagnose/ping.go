@@ -82,6 +82,9 @@ func (p Pinging) write(w io.Writer, ping measure.Ping) error {
 		if ping.Received > 0 {
 			summary += fmt.Sprintf("rtt min %v, mean of the middle 60%% %v\n", ping.MinRTT, ping.MeanRTT)
 		}
+		if ping.ReplyTTL > 0 {
+			summary += fmt.Sprintf("reply ttl %d\n", ping.ReplyTTL)
+		}
 		_, err := io.WriteString(w, summary)
 		return err
 	}
@@ -94,4 +97,10 @@ var pingColumns = []cli.Column[measure.Ping]{
 	{Name: "received", Cell: func(p measure.Ping) string { return strconv.Itoa(p.Received) }},
 	{Name: "min_rtt_ms", Cell: func(p measure.Ping) string { return millis(p.MinRTT) }},
 	{Name: "mean_rtt_ms", Cell: func(p measure.Ping) string { return millis(p.MeanRTT) }},
+	{Name: "reply_ttl", Cell: func(p measure.Ping) string {
+		if p.ReplyTTL == 0 {
+			return ""
+		}
+		return strconv.Itoa(p.ReplyTTL)
+	}},
 }
