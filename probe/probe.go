@@ -31,6 +31,9 @@ type Pinger struct {
 	// Timeout is the wait for each reply. The default is 2 s, and the most is
 	// [measure.MaxRTT].
 	Timeout time.Duration
+	// Interface, if set, names the network interface by which packets leave, and
+	// whose address they come from. By default the routing table chooses.
+	Interface string
 	// Pace, if set, is called before each packet and may hold it back.
 	Pace func(context.Context) error
 	// OnEcho, if set, is told the outcome of each request, counted from 1. The
@@ -55,7 +58,7 @@ func (p Pinger) Ping(ctx context.Context, target netip.Addr, count int) (measure
 	if err := wire.CheckTarget(result.Target); err != nil {
 		return result, err
 	}
-	socket, err := wire.OpenICMP(wire.FamilyOf(result.Target))
+	socket, err := wire.OpenICMP(wire.FamilyOf(result.Target), p.Interface)
 	if err != nil {
 		return result, err
 	}

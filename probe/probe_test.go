@@ -17,7 +17,7 @@ import (
 
 func loopback(t *testing.T) netip.Addr {
 	t.Helper()
-	socket, err := wire.OpenICMP(wire.IPv4)
+	socket, err := wire.OpenICMP(wire.IPv4, "")
 	if err != nil {
 		testenv.Unavailable(t, err.Error())
 	}

@@ -29,7 +29,10 @@ type Options struct {
 	Rate float64
 	// Allow, unless empty, holds the only targets. Deny overrides it.
 	Allow, Deny []netip.Prefix
-	// Trace shapes the traces. Its Pace is ignored, since Rate sets the pace.
+	// Interface, if set, names the network interface by which packets leave, and
+	// whose address they come from. By default the routing table chooses.
+	Interface string
+	// Trace shapes the traces. Its Pace and Interface are ignored, in favour of the fields above.
 	Trace traceroute.Options
 }
 
@@ -62,12 +65,12 @@ func NewProber(options Options) (*Prober, error) {
 	if err != nil {
 		return nil, err
 	}
-	options.Trace.Pace = pace
+	options.Trace.Pace, options.Trace.Interface = pace, options.Interface
 	tracer, err := traceroute.New(options.Trace)
 	if err != nil {
 		return nil, err
 	}
-	p := &Prober{host: options.Host, network: options.Network, limits: limits, tracer: tracer, pinger: Pinger{Pace: pace}}
+	p := &Prober{host: options.Host, network: options.Network, limits: limits, tracer: tracer, pinger: Pinger{Interface: options.Interface, Pace: pace}}
 	p.open.Store(true)
 	return p, nil
 }

@@ -49,13 +49,13 @@ func (t *Tracer) Aliases(ctx context.Context, may func(netip.Addr) bool) ([]meas
 }
 
 func (t *Tracer) resolve(ctx context.Context, family wire.Family, routers []netip.Addr, paths []*path) (_ []measure.Alias, err error) {
-	icmp, err := wire.OpenICMP(family)
+	icmp, err := wire.OpenICMP(family, t.options.Interface)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, icmp.Close()) }()
 	r := resolver{paths: paths, echo: t.probeFunc(ctx, icmp), readsIPID: family == wire.IPv4 && icmp.Kind() == wire.Raw}
-	if udp, lacking := wire.Open(family, wire.UDP); lacking == nil {
+	if udp, lacking := wire.Open(family, wire.UDP, t.options.Interface); lacking == nil {
 		defer func() { err = errors.Join(err, udp.Close()) }()
 		r.closedPort = t.probeFunc(ctx, udp)
 	}

@@ -34,6 +34,9 @@ type Options struct {
 	Timeout time.Duration
 	// Full makes every trace probe all its hops, and fill in none.
 	Full bool
+	// Interface, if set, names the network interface by which packets leave, and
+	// whose address they come from. By default the routing table chooses.
+	Interface string
 	// Pace, if set, is called before each packet and may hold it back.
 	Pace func(context.Context) error
 }
@@ -74,11 +77,17 @@ type Tracer struct {
 	waiting map[*trace]chan struct{} // closed when the trace ends; nil after Close
 }
 
-// New opens the sockets. It fails only if neither address family has one.
+// New opens the sockets. It fails if neither address family has one, or if the
+// interface that options names is missing, is down or has no address.
 func New(options Options) (*Tracer, error) {
 	options, err := options.withDefaults()
 	if err != nil {
 		return nil, err
+	}
+	if options.Interface != "" {
+		if _, err := wire.FindInterface(options.Interface); err != nil {
+			return nil, err
+		}
 	}
 	t := &Tracer{
 		options: options,
@@ -87,7 +96,7 @@ func New(options Options) (*Tracer, error) {
 		waiting: map[*trace]chan struct{}{},
 	}
 	for _, family := range wire.Families {
-		t.sockets[family], t.lacking[family] = wire.OpenICMP(family)
+		t.sockets[family], t.lacking[family] = wire.OpenICMP(family, options.Interface)
 	}
 	if t.lacking[wire.IPv4] != nil && t.lacking[wire.IPv6] != nil {
 		return nil, t.lacking[wire.IPv4]

@@ -22,6 +22,7 @@ func addLimitFlags(cmd *cobra.Command) *wire.Limits {
 	flags.Float64Var(&limits.Rate, "rate", wire.DefaultRate, "send at most this many `packets` a second")
 	flags.Var(cli.Prefixes(&limits.Allow), "allow", "probe only targets within these prefixes")
 	flags.Var(cli.Prefixes(&limits.Deny), "deny", "never probe targets within these prefixes")
+	flags.StringVar(&limits.Interface, "interface", "", "the `name` of the network interface to probe from, whose address is then this host's (default: as the routing table chooses)")
 	return &limits
 }
 

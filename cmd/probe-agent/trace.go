@@ -31,7 +31,7 @@ func newTraceCommand() *cobra.Command {
 	names := flags.Bool("names", false, "look up the routers' names")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		tracing := diagnose.Tracing{Format: format.Format(), MaxTTL: options.MaxTTL, Queries: options.Queries, Names: *names}
+		tracing := diagnose.Tracing{Format: format.Format(), Interface: limits.Interface, MaxTTL: options.MaxTTL, Queries: options.Queries, Names: *names}
 		if min(options.MaxTTL, options.Queries, options.Attempts) < 1 || options.Timeout <= 0 {
 			return errors.New("--max-ttl, --queries, --attempts and --timeout must be above 0")
 		}

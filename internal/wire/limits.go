@@ -22,6 +22,8 @@ type Limits struct {
 	Rate float64
 	// Allow, unless empty, holds the only targets. Deny overrides it.
 	Allow, Deny []netip.Prefix
+	// Interface, unless empty, names the only one by which probes leave.
+	Interface string
 }
 
 // Budget returns a function that admits packets one by one, at the rate.

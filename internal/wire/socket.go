@@ -37,16 +37,19 @@ type Socket struct {
 	conn   syscall.RawConn
 	closed atomic.Bool
 
+	interfaceName string    // empty to leave the choice to the routing table
+	exit          Interface // for sending
+
 	data, control []byte // for receiving
 }
 
 // OpenICMP opens a raw socket if it may, and otherwise a datagram socket.
-func OpenICMP(family Family) (*Socket, error) {
-	socket, rawErr := Open(family, Raw)
+func OpenICMP(family Family, interfaceName string) (*Socket, error) {
+	socket, rawErr := Open(family, Raw, interfaceName)
 	if rawErr == nil {
 		return socket, nil
 	}
-	socket, err := Open(family, Datagram)
+	socket, err := Open(family, Datagram, interfaceName)
 	if errors.Is(err, os.ErrPermission) {
 		// %.0w wraps the cause without printing it again.
 		return nil, fmt.Errorf("no permission to send ICMP over %v: %s; or %s%.0w", family, Raw.Remedy(), Datagram.Remedy(), err)
@@ -54,9 +57,10 @@ func OpenICMP(family Family) (*Socket, error) {
 	return socket, err
 }
 
-// Open opens a socket of one kind.
-func Open(family Family, kind Kind) (*Socket, error) {
-	s := &Socket{parser: parser{family, NextID()}, kind: kind, data: make([]byte, 2048), control: make([]byte, 512)}
+// Open opens a socket of one kind. If an interface is named, probes leave by it and
+// from its address, and [Socket.Send] fails while they cannot. Answers may come by any.
+func Open(family Family, kind Kind, interfaceName string) (*Socket, error) {
+	s := &Socket{parser: parser{family, NextID()}, kind: kind, interfaceName: interfaceName, data: make([]byte, 2048), control: make([]byte, 512)}
 	if err := s.open(); err != nil {
 		return nil, fmt.Errorf("opening a %v %v socket: %w", kind, family, err)
 	}
@@ -131,11 +135,15 @@ func (s *Socket) sendOn(fd int, packet []byte, to unix.Sockaddr, ttl int) error 
 	if err != nil {
 		return err
 	}
+	control, err := s.steer(fd)
+	if err != nil {
+		return err
+	}
 	// Each ICMP error that reaches a Linux datagram socket makes the next call
 	// fail in its place. A failure that is this packet's own does not go away.
 	const tries = 64
 	for range tries {
-		if err = unix.Sendto(fd, packet, 0, to); err == nil {
+		if err = unix.Sendmsg(fd, packet, control, to, 0); err == nil {
 			break
 		}
 	}

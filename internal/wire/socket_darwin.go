@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/binary"
 	"errors"
+	"net/netip"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -31,6 +32,14 @@ func (s *Socket) configure(fd int) error {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1)
 	}
 	return nil
+}
+
+// leaveBy leaves the source to macOS, which picks an address of the interface.
+func leaveBy(fd, index int, source netip.Addr) (control []byte, err error) {
+	if source.Is4() {
+		return nil, unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_BOUND_IF, index)
+	}
+	return nil, unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_BOUND_IF, index)
 }
 
 // readControl copies the control messages into event.

@@ -50,6 +50,19 @@ func (s *Socket) configure(fd int) error {
 	return err
 }
 
+// leaveBy does without SO_BINDTODEVICE, which needs privileges before Linux 5.7,
+// drops answers that come by another interface, and hides the source address
+// from the routing rules that hosts with several interfaces commonly have.
+func leaveBy(fd, index int, source netip.Addr) (control []byte, err error) {
+	if source.Is4() {
+		return unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: int32(index), Spec_dst: source.As4()}), nil
+	}
+	// IPv6 takes an interface for a mere hint if it is given a source too. Left to
+	// itself, it picks one of that interface's addresses.
+	inNetworkOrder := binary.BigEndian.AppendUint32(nil, uint32(index))
+	return nil, unix.SetsockoptString(fd, unix.IPPROTO_IPV6, unix.IPV6_UNICAST_IF, string(inNetworkOrder))
+}
+
 // A queuedError is the kernel's struct sock_extended_err, with the start of the
 // offender's address that follows it.
 type queuedError struct {

@@ -16,7 +16,7 @@ import (
 func openOn(t *testing.T, host *netlab.Node, family Family, kind Kind) (socket *Socket) {
 	t.Helper()
 	err := host.Do(func() (err error) {
-		socket, err = Open(family, kind)
+		socket, err = Open(family, kind, "")
 		return err
 	})
 	if err != nil {
@@ -139,10 +139,10 @@ func TestLabelsComeThroughEveryKindOfSocket(t *testing.T) {
 
 func TestRootNeedsThePingGroupRangeForDatagramSockets(t *testing.T) {
 	err := netlab.New(t).Host("host").Do(func() error {
-		if _, err := Open(IPv4, Datagram); !errors.Is(err, os.ErrPermission) {
+		if _, err := Open(IPv4, Datagram, ""); !errors.Is(err, os.ErrPermission) {
 			t.Errorf("opening a datagram socket: %v", err)
 		}
-		socket, err := OpenICMP(IPv4)
+		socket, err := OpenICMP(IPv4, "")
 		if err != nil {
 			return err
 		}

@@ -54,7 +54,7 @@ var findingColumns = []cli.Column[finding]{
 
 // Run writes what it finds, and fails if the agent could not work here.
 func (c Checking) Run(ctx context.Context, w io.Writer) error {
-	findings := slices.Concat(checkSockets(), []finding{c.checkState()}, c.checkServer(ctx), []finding{c.checkPaths(ctx)})
+	findings := slices.Concat(checkSockets(), c.checkInterface(), []finding{c.checkState()}, c.checkServer(ctx), []finding{c.checkPaths(ctx)})
 	if err := c.write(w, findings); err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func checkSockets() []finding {
 	for _, family := range wire.Families {
 		for _, kind := range []wire.Kind{wire.Raw, wire.Datagram} {
 			f := finding{Check: fmt.Sprintf("%v %v socket", family, kind), Status: passed, Detail: "works"}
-			socket, err := wire.Open(family, kind)
+			socket, err := wire.Open(family, kind, "")
 			if err == nil {
 				working, err = true, socket.Close()
 			}
@@ -105,6 +105,17 @@ func checkSockets() []finding {
 		}
 	}
 	return findings
+}
+
+func (c Checking) checkInterface() []finding {
+	if c.Limits.Interface == "" {
+		return nil
+	}
+	addr, err := wire.InterfaceAddr(c.Limits.Interface, netip.IPv4Unspecified())
+	if err != nil {
+		return []finding{{"interface", failed, err.Error(), ""}}
+	}
+	return []finding{{"interface", passed, fmt.Sprintf("%s has the address %s", c.Limits.Interface, addr), ""}}
 }
 
 func (c Checking) checkState() finding {

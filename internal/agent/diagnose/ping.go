@@ -34,6 +34,7 @@ func (p Pinging) Run(ctx context.Context, w io.Writer, target Target) (err error
 	if err := p.Limits.Check(target.Addr); err != nil {
 		return err
 	}
+	p.Pinger.Interface = p.Limits.Interface
 	if p.Format == cli.FormatTable {
 		fmt.Fprintf(w, "PING %s\n", target)
 		p.Pinger.OnEcho = func(n int, rtt measure.RTT) {
@@ -48,7 +49,7 @@ func (p Pinging) Run(ctx context.Context, w io.Writer, target Target) (err error
 	if err != nil && ctx.Err() == nil {
 		return err
 	}
-	fillOrigin(ctx, &ping.Origin, p.Host, target.Addr)
+	fillOrigin(ctx, &ping.Origin, p.Host, p.Limits.Interface, target.Addr)
 	if err := p.write(w, ping); err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 
 	"github.com/tracecluster/tracecluster/internal/input/terminal"
+	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -41,8 +42,12 @@ func (t Target) String() string {
 }
 
 // fillOrigin says in origin that host measured, and from which address.
-func fillOrigin(ctx context.Context, origin *measure.Origin, host measure.Origin, target netip.Addr) {
+func fillOrigin(ctx context.Context, origin *measure.Origin, host measure.Origin, interfaceName string, target netip.Addr) {
 	origin.Source, origin.Network = host.Source, host.Network
+	if interfaceName != "" {
+		origin.SourceAddr, _ = wire.InterfaceAddr(interfaceName, target) // the probes have told of a failure
+		return
+	}
 	// An interrupted command still prints its result. Without a route there is no address.
 	origin.SourceAddr, _, _ = route.To(context.WithoutCancel(ctx), target.String(), "9")
 }

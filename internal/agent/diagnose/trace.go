@@ -24,6 +24,8 @@ type Tracing struct {
 	Prober *prober.Prober
 	Host   measure.Origin
 	Format cli.Format
+	// Interface repeats the prober's setting, for the source address.
+	Interface string
 	// MaxTTL and Queries repeat the prober's settings, for the table.
 	MaxTTL, Queries int
 	// Names looks up the routers' names, for the table.
@@ -42,7 +44,7 @@ func (t Tracing) Run(ctx context.Context, w io.Writer, targets []Target) error {
 			traces[i], errs[i] = t.Prober.Trace(ctx, target.Addr)
 			traces[i].TargetName = target.Name
 			if errs[i] == nil {
-				fillOrigin(ctx, &traces[i].Origin, t.Host, target.Addr)
+				fillOrigin(ctx, &traces[i].Origin, t.Host, t.Interface, target.Addr)
 			}
 			traces[i].Source = t.Host.Source
 			return nil

@@ -22,13 +22,13 @@ type Prober struct {
 	traced  chan struct{} // holds a token once there is a new path
 }
 
-// New opens the sockets. The limits set the pace, whatever options says.
+// New opens the sockets. The limits set the pace and the interface, whatever options says.
 func New(limits wire.Limits, options traceroute.Options, log *slog.Logger) (*Prober, error) {
 	// To an operator, a rate of 0 does not mean the default.
 	if _, err := limits.Budget(); err != nil {
 		return nil, err
 	}
-	network, err := probe.NewProber(probe.Options{Rate: limits.Rate, Allow: limits.Allow, Deny: limits.Deny, Trace: options})
+	network, err := probe.NewProber(probe.Options{Rate: limits.Rate, Allow: limits.Allow, Deny: limits.Deny, Interface: limits.Interface, Trace: options})
 	if err != nil {
 		return nil, err
 	}
