@@ -93,3 +93,17 @@ func TestAnInterfaceThatCannotBeUsedIsAnError(t *testing.T) {
 	fails(`"link0" has no IPv6 address`, "trace", "2001:db8:1::2", "--interface=link0")
 	wantFindings(t, root.agent(t, near, "check", stateDir, "--interface=link0"), true, map[string]string{"interface": "^ok.*198.18.0.1"})
 }
+
+func TestAgentReportsTheAddressOfItsInterface(t *testing.T) {
+	t.Parallel()
+	w := newTwoWays(t, secondDefaultRoute)
+	server := newService(t, w.far)
+	server.agent(w.near, t.TempDir(), w.flag())
+	await(t, "the host", func() bool {
+		host, err := server.client.GetHostWithResponse(t.Context(), "near")
+		if err == nil && host.JSON200.Host.Addr != w.addr(netlab.IPv4) {
+			t.Errorf("the host is at %v, want %v", host.JSON200.Host.Addr, w.addr(netlab.IPv4))
+		}
+		return err == nil
+	})
+}

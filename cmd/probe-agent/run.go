@@ -44,6 +44,7 @@ func newRunCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		config.Interface = limits.Interface
 		findings := make(chan measure.Measurement)
 		config.Prober, config.Findings, config.PathsHidden = network, findings, network.PathsHidden
 

@@ -44,6 +44,8 @@ type Config struct {
 	// Addr is where other hosts reach this one. By default it is the address
 	// that the route to the server starts from.
 	Addr netip.Addr
+	// Interface, if set, makes an address of that network interface the default for Addr.
+	Interface string
 	// Network names the host's private address space.
 	Network string
 	// StateDir holds the identity and the spool. If empty, they stay in memory.

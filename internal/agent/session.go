@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/wire"
 	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -162,6 +163,9 @@ func (s *session) locate(ctx context.Context) (netip.Addr, error) {
 		return s.addr, nil
 	}
 	local, _, err := route.ToServer(ctx, s.config.Server)
+	if err == nil && s.config.Interface != "" {
+		local, err = wire.InterfaceAddr(s.config.Interface, local)
+	}
 	if err != nil {
 		return local, fmt.Errorf("finding this host's address: %w; check --server, or give --addr", err)
 	}
