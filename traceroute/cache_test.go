@@ -47,8 +47,8 @@ func TestTracesStartedTogetherShareAsMuchAsOneAfterAnother(t *testing.T) {
 func TestOvershootingANearTargetCostsOnePacket(t *testing.T) {
 	s := simulate(t, Options{})
 	s.follow("abcdefghijklmnY")
-	if _, packets := s.follow("abZ"); packets != 3 {
-		t.Errorf("%d packets, want 3", packets)
+	if _, packets := s.follow("abZ"); packets != 4 {
+		t.Errorf("%d packets, want one for each hop and one more", packets)
 	}
 }
 
@@ -82,8 +82,8 @@ func TestPrivateAddressesJoinPathsOnlyAtHome(t *testing.T) {
 	s := simulate(t, Options{})
 	s.follow("12ab9X")
 	s.follow("12cd9Y") // another network's 9
-	s.follow("1234V")
-	if _, packets := s.follow("1234W"); packets != 2 {
+	s.follow("1234567V")
+	if _, packets := s.follow("1234567W"); packets != 2 {
 		t.Errorf("%d packets within one private network, want 2", packets)
 	}
 }
@@ -112,6 +112,31 @@ func TestRefreshFindsANewLengthAtOnce(t *testing.T) {
 	s.follow("abcdefZ")
 	s.follow("abxycdefZ")
 	s.follow("abefZ")
+}
+
+func TestNearPathsAreThoseOfTheirOwnFlows(t *testing.T) {
+	// Each layer of this Clos has two equal switches, each with one address.
+	ways := []string{"1246aA", "1357aB", "1256aC", "1347aD", "12bE", "13bF", "G", "1257aH"}
+	oneByOne, together := simulate(t, Options{}), simulate(t, Options{})
+	var targets []netip.Addr
+	for _, way := range ways {
+		oneByOne.follow(way)
+		targets = append(targets, together.route(rune(way[len(way)-1]), way))
+	}
+	for i, trace := range together.run(targets...) {
+		if spell(trace) != ways[i] {
+			t.Errorf("traced %s, want %s", spell(trace), ways[i])
+		}
+	}
+}
+
+func TestAHostThatMovesDoesNotKeepItsFirstHop(t *testing.T) {
+	s := simulate(t, Options{})
+	s.follow("12abcdefX")
+	s.follow("12abcdefY")
+	s.now = s.now.Add(icmpInterval)
+	s.follow("34abcdefY")
+	s.follow("34abcdefZ")
 }
 
 func TestThePathCacheIsBounded(t *testing.T) {

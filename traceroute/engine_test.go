@@ -145,6 +145,17 @@ func TestLocalFailureIsNoSilentHop(t *testing.T) {
 }
 
 func TestTracesTakeTurnsAtRoutersThatLimitTheirAnswers(t *testing.T) {
+	// The hops on the way to a near target each get a probe, even if they are known.
+	for way, most := range map[string]int{"abcdef": 7, "abcde": 10} {
+		if packets := traceThroughLimitedRouters(t, way); packets > most {
+			t.Errorf("%d packets for each target beyond %s, want at most %d", packets, way, most)
+		}
+	}
+}
+
+// traceThroughLimitedRouters returns the packets for each target, rounded up.
+func traceThroughLimitedRouters(t *testing.T, way string) int {
+	t.Helper()
 	s := simulate(t, Options{})
 	// As in Linux: a burst of six, and then one a second.
 	empty := map[netip.Addr]time.Time{}
@@ -158,16 +169,14 @@ func TestTracesTakeTurnsAtRoutersThatLimitTheirAnswers(t *testing.T) {
 	}
 	var targets []netip.Addr
 	for target := 'A'; target <= 'Z'; target++ {
-		targets = append(targets, s.route(target, "abcde"+string(target)))
+		targets = append(targets, s.route(target, way+string(target)))
 	}
 	for i, trace := range s.run(targets...) {
-		if want := "abcde" + string(rune('A'+i)); spell(trace) != want {
+		if want := way + string(rune('A'+i)); spell(trace) != want {
 			t.Errorf("traced %s, want %s", spell(trace), want)
 		}
 	}
-	if s.packets > 7*len(targets) {
-		t.Errorf("%d packets for %d targets", s.packets, len(targets))
-	}
+	return (s.packets + len(targets) - 1) / len(targets)
 }
 
 func TestTracesOnRandomTreesWithLossAndSilenceAreTrue(t *testing.T) {

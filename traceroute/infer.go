@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
+	"github.com/tracecluster/tracecluster/measure"
 )
 
 // path returns what later traces can learn from this one.
@@ -98,6 +99,22 @@ func (t *trace) join(known *path, ttl int, now time.Time) bool {
 		t.recheck = t.stalestInferred()
 	}
 	return true
+}
+
+// maxNearHops is the length of a path across a data centre: five switches and the target.
+// More would show more of a load balancer's choices, for more packets (TestNearPathsAreThoseOfTheirOwnFlows).
+const maxNearHops = 6
+
+// checks reports whether a hop that was filled in gets a probe all the same. If
+// that goes unanswered, as at a router that limits its answers, the copy stands.
+//
+// Hosts are placed by their first hop, which changes when a host moves, and by the
+// equal switches that their flows to near targets take. The first hop is spared only
+// while its router has just answered.
+func (t *trace) checks(ttl, end int, backoffs routerBackoffs) bool {
+	router := t.hop(ttl).addr()
+	near := end <= maxNearHops && t.hops[end].ending == measure.StopReached
+	return router.IsValid() && (ttl == t.recheck || near || ttl == 1 && !backoffs[router].After(t.began))
 }
 
 // stalestInferred picks the hop to check when a path is traced again. Each

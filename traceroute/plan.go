@@ -59,7 +59,7 @@ func (t *trace) plan(backoffs routerBackoffs) action {
 func (t *trace) due(ttl, end int, backoffs routerBackoffs) (at time.Time, wanted bool) {
 	h := t.hop(ttl)
 	switch {
-	case h.inferred && ttl != t.recheck, len(h.replies) >= t.options.Queries && !h.inferred:
+	case h.inferred && !t.checks(ttl, end, backoffs), len(h.replies) >= t.options.Queries && !h.inferred:
 		return t.began, false
 	case h.inferred && h.probes > 0:
 		return h.last.Add(t.replyWait()), false
@@ -87,7 +87,7 @@ func (t *trace) due(ttl, end int, backoffs routerBackoffs) (at time.Time, wanted
 func (t *trace) firstProbeAt(ttl, end int) (at time.Time, wanted bool) {
 	var before *hop
 	switch startTTL := min(t.startTTL, end); {
-	case ttl == startTTL || ttl == t.recheck:
+	case ttl == startTTL || t.hop(ttl).inferred:
 		return t.began.Add(t.hold), true
 	case ttl == closingTTL:
 		before = &t.hops[end]

@@ -165,3 +165,34 @@ func TestStopReasonsFromRealRouters(t *testing.T) {
 		}
 	}
 }
+
+func TestTracesInAClosHaveTheTrueSwitchesAndLengths(t *testing.T) {
+	t.Parallel()
+	site := netlab.EvenSite(2, 2, 2)
+	clos := netlab.New(t).Clos(netlab.ClosPlan{Sites: []netlab.SitePlan{site, netlab.EvenSite(1, 2, 1)}, Unnumbered: true})
+	source, targets := clos.Hosts[0], slices.Clone(clos.Hosts[1:])
+	slices.Reverse(targets) // the far ones first, so that the near ones have hops to copy
+	args := []string{"trace", "--format=json"}
+	for _, target := range targets {
+		args = append(args, target.Addr(netlab.IPv4).String())
+	}
+	for i, trace := range measurements[measure.Trace](t, root.agent(t, source, args...)) {
+		from, to := clos.Place(source), clos.Place(targets[i])
+		var between []string // the start of each switch's name
+		switch {
+		case from.Site != to.Site:
+			between = []string{from.Rack, from.Pod + "-agg", from.Site + "-spine", from.Site + "-border", to.Site + "-border", to.Site + "-spine", to.Pod + "-agg", to.Rack}
+		case from.Pod != to.Pod:
+			between = []string{from.Rack, from.Pod + "-agg", from.Site + "-spine", to.Pod + "-agg", to.Rack}
+		case from.Rack != to.Rack:
+			between = []string{from.Rack, from.Pod + "-agg", to.Rack}
+		}
+		hops := route(trace)
+		isAt := func(addr netip.Addr, name string) bool {
+			return addr.IsValid() && strings.HasPrefix(clos.Switch(addr).Name, name)
+		}
+		if !trace.Reached || !slices.EqualFunc(hops[:len(hops)-1], between, isAt) {
+			t.Errorf("to %s the hops are %v, want %v and the target", to.Rack, hops, between)
+		}
+	}
+}
