@@ -133,10 +133,9 @@ func TestNearPathsAreThoseOfTheirOwnFlows(t *testing.T) {
 func TestAHostThatMovesDoesNotKeepItsFirstHop(t *testing.T) {
 	s := simulate(t, Options{})
 	s.follow("12abcdefX")
-	s.follow("12abcdefY")
 	s.now = s.now.Add(icmpInterval)
 	s.follow("34abcdefY")
-	s.follow("34abcdefZ")
+	s.follow("34abcdefX")
 }
 
 func TestThePathCacheIsBounded(t *testing.T) {
