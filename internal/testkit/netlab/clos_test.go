@@ -41,26 +41,37 @@ func TestClosHasItsLengthsAndSpreadsFlowsOverEqualSwitches(t *testing.T) {
 						t.Errorf("the routers to %s are %v, want %d", to.Name, got, want)
 					}
 				}
-				// Each packet of these traces is a flow of its own.
 				for _, method := range []string{"--icmp", "--module=default"} {
-					wantSwitches, wantAddrs := []int{1, 3, 2, 3, 1}, addrsOfAGateway
-					var switches []int
-					addrs, seen := map[netip.Addr]bool{}, []map[*netlab.Node]bool{{}, {}, {}, {}, {}}
-					for i := 0; i < 100 && (!slices.Equal(switches, wantSwitches) || len(addrs) != wantAddrs); i++ {
-						path := routers(t, from, clos.Hosts[3], family, method)
-						switches, addrs[path[4]] = nil, true
-						for hop, addr := range path {
-							seen[hop][clos.Switch(addr)] = true
-							switches = append(switches, len(seen[hop]))
-						}
-					}
-					if !slices.Equal(switches, wantSwitches) || len(addrs) != wantAddrs {
-						t.Errorf("%v %s: the hops had %v switches, and the last had the addresses %v", family, method, switches, addrs)
+					trace := func() []netip.Addr { return routers(t, from, clos.Hosts[3], family, method) }
+					if err := seeAll(clos, trace, []int{1, 3, 2, 3, 1}, addrsOfAGateway); err != nil {
+						t.Errorf("%v %s: %v", family, method, err)
 					}
 				}
 			}
 		})
 	}
+}
+
+// seeAll repeats a trace, whose every packet is a flow of its own, until it has
+// seen so many switches at each hop and so many addresses at the last.
+func seeAll(clos *netlab.Clos, trace func() []netip.Addr, wantSwitches []int, wantAddrs int) error {
+	var switches []int
+	addrs, seen := map[netip.Addr]bool{}, map[int]map[*netlab.Node]bool{}
+	for range 100 {
+		path := trace()
+		switches, addrs[path[len(path)-1]] = nil, true
+		for hop, addr := range path {
+			if seen[hop] == nil {
+				seen[hop] = map[*netlab.Node]bool{}
+			}
+			seen[hop][clos.Switch(addr)] = true
+			switches = append(switches, len(seen[hop]))
+		}
+		if slices.Equal(switches, wantSwitches) && len(addrs) == wantAddrs {
+			return nil
+		}
+	}
+	return fmt.Errorf("the hops had %v switches, and the last had the addresses %v", switches, addrs)
 }
 
 func TestHostMovesToAHiddenSite(t *testing.T) {
