@@ -37,6 +37,7 @@ func buildBinaries(t *testing.T, root string) binaries {
 func TestBinaries(t *testing.T) {
 	b := buildBinaries(t, testenv.Root(t))
 	t.Run("AgentsFindTheirSites", b.agentsFindTheirSites)
+	t.Run("AgentsFindTheirRacksPodsAndSites", b.agentsFindTheirRacksPodsAndSites)
 	t.Run("AnImportIsServedAndSurvivesAKill", b.anImportIsServedAndSurvivesAKill)
 	t.Run("TheAtlasCloudFileIsServedAndSurvivesAKill", b.theAtlasCloudFileIsServedAndSurvivesAKill)
 	t.Run("ARunThatIsKilledResumes", b.aRunThatIsKilledResumes)
