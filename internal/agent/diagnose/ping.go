@@ -34,6 +34,7 @@ func (p Pinging) Run(ctx context.Context, w io.Writer, target Target) (err error
 	if err := p.Limits.Check(target.Addr); err != nil {
 		return err
 	}
+	p.Pinger.Interface = p.Limits.Interface
 	if p.Format == cli.FormatTable {
 		fmt.Fprintf(w, "PING %s\n", target)
 		p.Pinger.OnEcho = func(n int, rtt measure.RTT) {
@@ -48,7 +49,7 @@ func (p Pinging) Run(ctx context.Context, w io.Writer, target Target) (err error
 	if err != nil && ctx.Err() == nil {
 		return err
 	}
-	fillOrigin(ctx, &ping.Origin, p.Host, target.Addr)
+	fillOrigin(ctx, &ping.Origin, p.Host, p.Limits.Interface, target.Addr)
 	if err := p.write(w, ping); err != nil {
 		return err
 	}
@@ -82,6 +83,9 @@ func (p Pinging) write(w io.Writer, ping measure.Ping) error {
 		if ping.Received > 0 {
 			summary += fmt.Sprintf("rtt min %v, mean of the middle 60%% %v\n", ping.MinRTT, ping.MeanRTT)
 		}
+		if ping.ReplyTTL > 0 {
+			summary += fmt.Sprintf("reply ttl %d\n", ping.ReplyTTL)
+		}
 		_, err := io.WriteString(w, summary)
 		return err
 	}
@@ -94,4 +98,10 @@ var pingColumns = []cli.Column[measure.Ping]{
 	{Name: "received", Cell: func(p measure.Ping) string { return strconv.Itoa(p.Received) }},
 	{Name: "min_rtt_ms", Cell: func(p measure.Ping) string { return millis(p.MinRTT) }},
 	{Name: "mean_rtt_ms", Cell: func(p measure.Ping) string { return millis(p.MeanRTT) }},
+	{Name: "reply_ttl", Cell: func(p measure.Ping) string {
+		if p.ReplyTTL == 0 {
+			return ""
+		}
+		return strconv.Itoa(p.ReplyTTL)
+	}},
 }
