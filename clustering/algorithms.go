@@ -18,6 +18,8 @@ type proposal struct {
 	stable.Proposal
 	// lack says why a host whose probes were answered may still be unplaced.
 	lack string
+	// estimator is that of the default algorithm.
+	estimator *rtt.Estimator
 	// model returns what predicts RTTs. It may take time, so it is put off.
 	model func() rtt.Model
 }
@@ -65,12 +67,15 @@ func ofBaseline(root *tree.Node, model func() rtt.Model, lack string) proposal {
 
 // lazyEstimator estimates by shared waypoints, for algorithms that predict no RTTs themselves.
 func lazyEstimator(f *evidence.Fleet) func() rtt.Model {
-	return sync.OnceValue(func() rtt.Model { return rtt.NewEstimator(f) })
+	return sync.OnceValue(func() rtt.Model { return rtt.NewEstimator(f, nil) })
 }
 
 // refined is the default algorithm. docs/internals/clustering.md gives the reasoning.
 func refined(ctx context.Context, s *plan.Session, o Options) (proposal, error) {
 	first, err := plan.TraceFirstLandmarks(ctx, s)
+	if err == nil {
+		err = plan.Survey(ctx, s)
+	}
 	if err == nil {
 		err = plan.Explore(ctx, s, first)
 	}
@@ -80,35 +85,37 @@ func refined(ctx context.Context, s *plan.Session, o Options) (proposal, error) 
 	return verifyAndLink(ctx, s, o)
 }
 
-// verifyAndLink links hosts by their RTTs, once pings have verified those, or by
-// their hops where RTTs say nothing.
+// verifyAndLink links hosts by their fabrics and by their RTTs, once pings have verified
+// those. Where a file has no RTTs at all, hops stand in for them.
 func verifyAndLink(ctx context.Context, s *plan.Session, o Options) (p proposal, err error) {
-	p.lack = "only its own private network answered, and no other host shares that"
-	f, timed := s.Fleet, o.MaxRTT > 0 || s.Fleet.HasUsefulRTTs()
-	var estimator *rtt.Estimator
-	if timed {
-		if estimator, err = plan.Verify(ctx, s); err != nil {
-			return p, err
-		}
-		p.model = func() rtt.Model { return estimator }
-	} else {
-		p.model, f = lazyEstimator(f), f.InHops()
-		estimator = rtt.NewEstimator(f)
+	// Pings may find buildings that no router gave away.
+	if err = plan.Verify(ctx, s); err == nil {
+		err = plan.Survey(ctx, s)
 	}
-	dendrogram, err := linkage.Merge(ctx, f, estimator)
 	if err != nil {
 		return p, err
 	}
-	cut := func(leafOf []*tree.Node) *tree.Node {
-		root := dendrogram.Tree(o.granularity(), leafOf)
+	f, timed, x := s.Screened(), o.MaxRTT > 0 || s.Fleet.HasRTTs(), s.Estimator()
+	x.Refine(f)
+	model := x
+	if !timed {
+		f = f.InHops()
+		x = rtt.NewEstimator(f, x.Fabrics())
+	}
+	dendrogram, err := linkage.Merge(ctx, f, x, o.granularity())
+	if err != nil {
+		return p, err
+	}
+	cut := func(previous *tree.Node) *tree.Node {
+		root := dendrogram.Tree(o.granularity(), previous)
 		if !timed {
 			root.Walk(func(n *tree.Node) { n.RTT = evidence.Unknown })
 		}
 		return root
 	}
-	p.Proposal = stable.Proposal{Root: cut(nil), Distance: estimator.Between, Linked: true, Timed: timed, Sites: estimator.Sites}
-	if !o.granularity().IsSet() {
-		p.Recut = cut
-	}
-	return p, nil
+	return proposal{
+		Proposal:  stable.Proposal{Root: cut(nil), Recut: cut, Distance: x.Between, Noise: x.Noise, Linked: true, Timed: timed, Sites: x.Sites},
+		lack:      "only its own private network answered, and no other host shares that",
+		estimator: x, model: func() rtt.Model { return model },
+	}, nil
 }

@@ -8,7 +8,7 @@
 // same result, whatever the order of the input or the number of cores.
 //
 // The work is done by the stages under internal, each of which takes values and
-// returns one: evidence, rtt, plan, linkage and stable. A constant there that cites no
+// returns one: evidence, fabric, rtt, plan, linkage and stable. A constant there that cites no
 // paper was tuned on the networks in docs/results/quality.md. Its comment says what
 // it trades, and names the test or benchmark that notices a change.
 package clustering
@@ -61,22 +61,36 @@ func newSession(e *Evidence, o Options, prober Prober) (*plan.Session, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	config := evidence.Config{Seed: o.Seed, StaleBefore: o.StaleBefore, Anycast: o.Anycast, Continued: o.Previous != nil || !o.StaleBefore.IsZero()}
+	config := evidence.Config{
+		Seed: o.Seed, StaleBefore: o.StaleBefore, Anycast: o.Anycast, Unicast: o.Unicast,
+		Continued: o.Previous != nil || !o.StaleBefore.IsZero(),
+	}
 	return plan.NewSession(e.log, config, o.Landmarks, plan.Prober(prober)), nil
 }
 
 // conclude makes the result of a proposal and of the previous result.
 func conclude(s *plan.Session, o Options, p proposal) *Result {
 	f := s.Fleet
+	if p.Linked {
+		f = s.Screened()
+	}
 	version := o.Previous.version(f)
-	if o.Afresh {
-		version = stable.Afresh(f, p.Root, version)
+	afresh := o.Afresh || o.Previous.IsOutgrown(len(f.Hosts))
+	if afresh {
+		version = stable.Afresh(f, p.Proposal, version)
 	} else {
 		p.Granularity, p.Waiting = o.granularity(), s.Waiting
 		version = stable.Next(f, p.Proposal, version)
 	}
 	r := resultOf(f, version, p.lack)
 	r.Algorithm = cmp.Or(o.Algorithm, TRRefined)
+	if r.FreshHosts = len(f.Hosts); o.Previous != nil && (!afresh || s.IsBusy()) {
+		r.FreshHosts = o.Previous.freshHosts()
+	}
+	if p.Linked {
+		r.Levels = levelsOf(version.Root, p.Timed)
+		r.Warnings = warningsOf(s, o, p.estimator, version.Root)
+	}
 	r.estimates = &lazyEstimates{sync.OnceValue(func() *Estimates { return &Estimates{*rtt.NewTable(f, p.model())} })}
 	return r
 }

@@ -36,7 +36,8 @@ func (r *Result) RTT(from, to string) (Estimate, error) {
 	return r.estimates.get().RTT(from, to)
 }
 
-// Nearest returns up to n hosts by rising RTT from the given one.
+// Nearest returns up to n hosts by rising RTT from the given one. Within a data centre,
+// where RTTs are noise, it follows the structure instead: the rack first, then the pod.
 func (r *Result) Nearest(host string, n int) ([]Estimate, error) {
 	if r.estimates == nil {
 		return nil, errNotFromRun

@@ -24,8 +24,9 @@ func TestADenseClusterSplitsAndItsLargerPartKeepsTheID(t *testing.T) {
 	wantLeaves(t, options.Previous, "a1 a2 a3 b1", "z1 z2")
 	result := onFiles(t, options, lans("a1 a2 a3 b1 b2 b3 z1 z2")...)
 	wantLeaves(t, result, "a1 a2 a3", "b1 b2 b3", "z1 z2")
-	if got := fmt.Sprint(moved(options.Previous, result)); got != "[b1]" || paths(result)["b1"] != "c0/c3" {
-		t.Errorf("%s moved, and b1 is in %s; want b1 alone, in a new cluster", got, paths(result)["b1"])
+	before, _ := options.Previous.ClusterOf("b1")
+	if a, _ := result.ClusterOf("a1"); a.ID != before.ID {
+		t.Errorf("the larger part of %s is %s", before.ID, a.ID)
 	}
 }
 

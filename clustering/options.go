@@ -45,19 +45,24 @@ func Algorithms() []Algorithm {
 type Options struct {
 	Algorithm Algorithm
 	// Clusters is the number of clusters wanted. There are fewer if the hosts
-	// cannot be told apart, and more if nothing links some of them.
+	// cannot be told apart, as those of one rack cannot, and more if nothing links some of them.
 	Clusters int
 	// MaxSize is the most hosts in a cluster, for TRRefined and TR. TR leaves a
 	// cluster larger if no landmark splits it.
 	MaxSize int
 	// MaxRTT is the longest estimated RTT within a cluster, for TRRefined.
 	MaxRTT time.Duration
+	// TargetFCR splits the clusters further, those with the most false fellows first, until
+	// their estimated false clustering rate is no more than this. It is for TRRefined.
+	TargetFCR float64
 
 	// Landmarks are the first targets. By default they are hosts of the fleet.
 	Landmarks []netip.Addr
 	// Anycast lists addresses that many machines answer from, beyond those
 	// that the measurements give away.
 	Anycast []netip.Prefix
+	// Unicast lists targets that are one machine, whatever the measurements suggest.
+	Unicast []netip.Prefix
 	// Dimensions is the size of the space for GNP (7 by default) and Vivaldi (8).
 	Dimensions int
 	Seed       uint64
@@ -68,7 +73,7 @@ type Options struct {
 	// of hosts from [Evidence.AddHost], have departed.
 	Previous *Result
 	// Afresh sets the clusters of Previous aside, and only hands their ids on to
-	// those that overlap them most.
+	// those that overlap them most. That happens anyway once Previous is outgrown.
 	Afresh bool
 	// StaleBefore, if set, makes the hosts from [Evidence.AddHost] repeat what
 	// they measured before it. An old measurement serves as evidence until it is
@@ -77,7 +82,7 @@ type Options struct {
 }
 
 func (o Options) granularity() tree.Granularity {
-	return tree.Granularity{Clusters: o.Clusters, MaxSize: o.MaxSize, MaxRTT: o.MaxRTT}
+	return tree.Granularity{Clusters: o.Clusters, MaxSize: o.MaxSize, MaxRTT: o.MaxRTT, FCR: o.TargetFCR}
 }
 
 // Validate returns an error that names the first setting that cannot work.
@@ -92,6 +97,10 @@ func (o Options) Validate() error {
 		return errors.New("the largest cluster size is negative")
 	case o.MaxRTT < 0:
 		return errors.New("the longest RTT is negative")
+	case !(o.TargetFCR >= 0 && o.TargetFCR < 1):
+		return errors.New("the target fcr is not between 0 and 1")
+	case o.TargetFCR > 0 && !refined:
+		return fmt.Errorf("%s cannot aim at an fcr; give a number of clusters", o.Algorithm)
 	case o.Dimensions < 0 || o.Dimensions > rtt.MaxDimensions:
 		return fmt.Errorf("the number of dimensions is not between 1 and %d", rtt.MaxDimensions)
 	case o.MaxSize > 0 && !refined && o.Algorithm != TR:

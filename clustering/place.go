@@ -35,7 +35,8 @@ func Place(ctx context.Context, evidence *Evidence, options Options, prober Prob
 
 // withNewcomers returns a copy of a result with each newcomer in its place.
 func withNewcomers(previous *Result, f *evidence.Fleet, placements []place.Placement) *Result {
-	r := &Result{Algorithm: previous.Algorithm, IDsIssued: previous.IDsIssued}
+	r := &Result{Algorithm: previous.Algorithm, IDsIssued: previous.IDsIssued, FreshHosts: previous.freshHosts()}
+	r.Levels, r.Warnings = slices.Clone(previous.Levels), slices.Clone(previous.Warnings)
 	joining, growth, reasons := map[string][]string{}, map[string]int{}, map[string]string{}
 	for _, u := range previous.Unplaced {
 		reasons[u.Host] = u.Reason

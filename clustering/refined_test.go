@@ -174,8 +174,8 @@ func TestHopsStandInForRTTsThatSayNothing(t *testing.T) {
 			}
 			result := onFiles(t, clustering.Options{}, traces...)
 			wantLeaves(t, result, "a0 a1 a2", "b0 b1 b2", "c0 c1 c2")
-			if rtt := result.Clusters[0].RTT; !rtt.IsZero() {
-				t.Errorf("a number of hops is shown as an RTT of %v", rtt)
+			if ms, known := result.Clusters[0].RTT.Millis(); known != (name == "noise") || ms > 0.3 {
+				t.Errorf("a number of hops is shown as an RTT of %v", ms)
 			}
 		})
 	}

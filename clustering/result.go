@@ -1,6 +1,7 @@
 package clustering
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -21,6 +22,14 @@ type Result struct {
 	// Unplaced lists the hosts that are in no cluster, by id.
 	Unplaced []Unplaced
 
+	// Levels says what each tier below the root rests on, from the top down, and Warnings
+	// what to doubt. Only [TRRefined] has them.
+	Levels   []Level
+	Warnings []Warning
+
+	// FreshHosts is the size that the fleet had when it was last clustered afresh;
+	// see [Result.IsOutgrown]. If it is 0, the result's own size stands in.
+	FreshHosts int
 	// IDsIssued counts the cluster ids used so far, here and in the results
 	// that led here through [Options.Previous]. None is used for a second cluster.
 	IDsIssued int
@@ -32,7 +41,7 @@ type Result struct {
 type Cluster struct {
 	// ID is unique in the result. The root has no Parent.
 	ID, Parent string
-	// Tier is 0 for the root. Leaves may lie at different tiers.
+	// Tier is 0 for the root. All leaves lie at the same tier, except under [TR].
 	Tier int
 	// Size counts the hosts in all the leaves from here down.
 	Size int
@@ -69,6 +78,25 @@ func (r *Result) ClusterOf(host string) (Cluster, bool) {
 	return Cluster{}, false
 }
 
+// maxGrowth trades hosts that move when a fleet is clustered afresh against a tree that
+// is worse than a fresh start's (TestHoweverAFleetGrewItEndsWithTheSameTree).
+const maxGrowth = 1.2
+
+// IsOutgrown reports whether a fleet of so many hosts has grown by over a fifth since it
+// was last clustered afresh, in however many steps. [Run] then does that again, because
+// a larger fleet shows boundaries that the old tree lacks. A nil result is outgrown by any.
+func (r *Result) IsOutgrown(hosts int) bool {
+	return r == nil || float64(hosts) > maxGrowth*float64(r.freshHosts())
+}
+
+func (r *Result) freshHosts() int {
+	hosts := len(r.Unplaced)
+	if len(r.Clusters) > 0 {
+		hosts += r.Clusters[0].Size
+	}
+	return cmp.Or(r.FreshHosts, hosts)
+}
+
 // validate checks that a result which may have been rebuilt is a tree.
 func (r *Result) validate() error {
 	isLeaf := make(map[string]bool, len(r.Clusters))
@@ -94,8 +122,12 @@ func (r *Result) version(f *evidence.Fleet) (v stable.Version) {
 	}
 	v.IDsIssued = max(0, r.IDsIssued)
 	byID, listed := map[string]*tree.Node{}, make([]bool, len(f.Hosts))
+	levels := map[int]*tree.Level{}
+	for _, l := range r.Levels {
+		levels[l.Tier] = &tree.Level{ByStructure: l.ByStructure, Length: l.MaxRouters}
+	}
 	for _, c := range r.Clusters {
-		n := &tree.Node{ID: c.ID, RTT: evidence.MillisOf(c.RTT), Routers: c.Routers}
+		n := &tree.Node{ID: c.ID, RTT: evidence.MillisOf(c.RTT), Routers: c.Routers, Level: levels[c.Tier]}
 		if len(c.Landmarks) > 0 {
 			n.Landmark = c.Landmarks[0]
 		}
@@ -147,15 +179,12 @@ func resultOf(f *evidence.Fleet, v stable.Version, lack string) *Result {
 
 func whyUnplaced(observations []evidence.Observation, lack string) string {
 	answered := func(o evidence.Observation) bool { return o.RTT < evidence.Unknown || len(o.Hops) > 0 }
-	timed := func(o evidence.Observation) bool {
-		return o.RTT < evidence.Unknown || len(o.Hops) > 0 && o.Hops[0].RTT < evidence.Unknown
-	}
 	switch {
 	case len(observations) == 0:
 		return "it has no measurements"
 	case !slices.ContainsFunc(observations, answered):
 		return "nothing answered its probes"
-	case !slices.ContainsFunc(observations, timed):
+	case !slices.ContainsFunc(observations, evidence.Observation.IsTimed):
 		return "its replies have no RTTs"
 	default:
 		return lack

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence/evidencetest"
@@ -66,44 +65,38 @@ func TestAResolverReadsWhatTheLogGainsOnUpdate(t *testing.T) {
 	}
 }
 
-func TestRTTsAreUsefulIfTheyGrowAlongPaths(t *testing.T) {
-	for _, c := range []struct {
-		first, last float64
-		flat        int // further paths, with no RTTs
-		want        bool
-	}{
-		{1, 1.21, 0, true}, {1, 1.19, 0, false},
-		{0.02, 0.135, 0, true}, {0.02, 0.125, 0, false},
-		{1, 9, 3, true}, {1, 9, 4, false},
-	} {
-		traces := []measure.Measurement{trace("a", fmt.Sprintf("192.0.2.1=%v 192.0.2.2=%v 203.0.113.5=%[2]v", c.first, c.last))}
-		for i := range c.flat {
-			traces = append(traces, trace(fmt.Sprint("h", i), "192.0.2.1 192.0.2.2 203.0.113.5"))
-		}
-		f := evidencetest.Fleet(t, traces...)
-		if got := f.HasUsefulRTTs(); got != c.want {
-			t.Errorf("%+v: got %v", c, got)
-		}
-		if inHops, inMS := f.InHops().Hosts[0].Observations[0], f.Hosts[0].Observations[0]; inHops.RTT != 3 || inMS.RTT != evidence.Millis(c.last) {
-			t.Errorf("the target is %v hops and %v ms away", inHops.RTT, inMS.RTT)
+func TestAFleetHasRTTsUnlessHardlyAnyHostHas(t *testing.T) {
+	measurements := []measure.Measurement{evidencetest.Ping("timed", "h0", 3)}
+	for untimed, want := range []bool{true, true, true, true, false} {
+		measurements = append(measurements, evidencetest.Trace(fmt.Sprint("h", untimed), "192.0.2.1 203.0.113.9"))
+		if got := evidencetest.Fleet(t, measurements...).HasRTTs(); got != want {
+			t.Errorf("with %d hosts without RTTs beside one with: got %v", untimed+1, got)
 		}
 	}
 }
 
-var today = time.Date(2026, time.January, 2, 0, 0, 0, 0, time.UTC)
-
-// ageing returns a fleet whose first host has traced one target for each path, yesterday and today.
-func ageing(t *testing.T, before, after []string) *evidence.Fleet {
-	t.Helper()
-	var traces []measure.Measurement
-	for day, paths := range [][]string{before, after} {
-		for i, path := range paths {
-			m := trace("h0000", strings.Replace(path, "target", fmt.Sprint("203.0.113.", i+1), 1))
-			m.Time = today.AddDate(0, 0, day-1)
-			traces = append(traces, m)
+func TestAFalselyLowHopCapsNoOther(t *testing.T) {
+	for dip, want := range map[string]evidence.Millis{"2": 20, "9": 9} {
+		f := evidencetest.Fleet(t, evidencetest.Trace("a", "192.0.2.1=20 192.0.2.2=21 192.0.2.3="+dip+" 203.0.113.9=30"))
+		if got := f.Hosts[0].Observations[0].Hops[0].RTT; got != want {
+			t.Errorf("before a hop at %s ms, the first is at %v, want %v", dip, got, want)
 		}
 	}
-	return evidence.Resolve(evidencetest.Log(t, evidencetest.Hosts(1), traces...), evidence.Config{StaleBefore: today}).Fleet
+}
+
+func TestTheLengthOfAPathComesFromItsRepliesOrItsSilence(t *testing.T) {
+	gaveUp := evidencetest.Trace("a", "* * * * *")
+	gaveUp.Target, gaveUp.TargetRTT = netip.MustParseAddr("203.0.113.9"), measure.Millis(1)
+	withTTL := func(ttl int) measure.Ping {
+		p := evidencetest.Ping("a", "b", 1)
+		p.ReplyTTL = ttl
+		return p
+	}
+	for want, m := range map[uint8]measure.Measurement{0: withTTL(0), 1: withTTL(64), 4: withTTL(125), 3: withTTL(253), 6: gaveUp} {
+		if got := evidencetest.Fleet(t, m).Hosts[0].Observations[0].TargetTTL; got != want {
+			t.Errorf("%+v is %d hops long, want %d", m, got, want)
+		}
+	}
 }
 
 func TestAHostHasMovedWhenItsRepeatsSaySo(t *testing.T) {
@@ -131,4 +124,18 @@ func TestStaleMeasurementsAreBounded(t *testing.T) {
 	if _, spent := host.Spent(); len(host.Observations) != 68 || spent != 0 {
 		t.Errorf("%d are kept and %d count against the budget, want 68 and 0", len(host.Observations), spent)
 	}
+}
+
+// ageing returns a fleet whose first host has traced one target for each path, yesterday and today.
+func ageing(t *testing.T, before, after []string) *evidence.Fleet {
+	t.Helper()
+	var traces []measure.Measurement
+	for day, paths := range [][]string{before, after} {
+		for i, path := range paths {
+			m := trace("h0000", strings.Replace(path, "target", fmt.Sprint("203.0.113.", i+1), 1))
+			m.Time = today.AddDate(0, 0, day-1)
+			traces = append(traces, m)
+		}
+	}
+	return evidence.Resolve(evidencetest.Log(t, evidencetest.Hosts(1), traces...), evidence.Config{StaleBefore: today}).Fleet
 }

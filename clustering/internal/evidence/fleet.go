@@ -15,9 +15,9 @@ type HostID = int32
 // Config is what the operator adds to the measurements. Its fields are those of
 // clustering.Options.
 type Config struct {
-	Seed        uint64
-	StaleBefore time.Time
-	Anycast     []netip.Prefix
+	Seed             uint64
+	StaleBefore      time.Time
+	Anycast, Unicast []netip.Prefix
 	// Continued says that the run is one of a series, between which hosts come and go.
 	Continued bool
 	// Probing says that probes can be sent. Without that, no host is live.
@@ -36,9 +36,10 @@ type Fleet struct {
 	// Measurements counts the traces and pings that have been read from the log.
 	Measurements int
 
-	log         *Log
-	hostOf      []HostID // by number in the log; None if departed
-	staleBefore int64
+	log                 *Log
+	hostOf              []HostID // by number in the log; None if departed
+	staleBefore         int64
+	timed, hasFalseRTTs bool
 }
 
 // A Member is a host and what it has measured.
@@ -114,6 +115,18 @@ func (m *Member) IsTarget() bool { return m.Live && (m.Addr.IsValid() || m.Publi
 // SameSpace reports whether a private address means the same to two hosts.
 func (f *Fleet) SameSpace(a, b HostID) bool {
 	return f.Hosts[a].Scope().Space() == f.Hosts[b].Scope().Space()
+}
+
+// Outward returns the address at which the Internet sees a host, or else its own.
+func (m *Member) Outward() netip.Addr { return cmp.Or(m.PublicAddr, m.Addr) }
+
+// CompareAddrs orders hosts by their outward addresses, and then by their own.
+func (f *Fleet) CompareAddrs(a, b HostID) int {
+	p, q := &f.Hosts[a], &f.Hosts[b]
+	if order := p.Outward().Compare(q.Outward()); order != 0 {
+		return order
+	}
+	return p.Addr.Compare(q.Addr)
 }
 
 // TargetOf returns the address that an observation was aimed at.

@@ -2,36 +2,26 @@ package evidence
 
 import "slices"
 
-// Larger values count hops on networks whose delays say more; smaller ones cluster
-// the hosts' own jitter (TestRTTsAreUsefulIfTheyGrowAlongPaths).
-const (
-	// A path is flat if its RTT grows by less than minGrowth ms, and by less than so
-	// many times that of its first hop, plus so many ms.
-	minGrowth, firstHopFactor, firstHopSlack = 0.2, 3, 0.05
-	// RTTs are useful if more than one path in so many is not flat.
-	growingPathsIn = 5
-)
+// HasRTTs reports whether the fleet's measurements have RTTs. Some files give only the hops.
+func (f *Fleet) HasRTTs() bool { return f.timed }
 
-// HasUsefulRTTs reports whether RTTs tell a long path from a short one. They do
-// not where traces have none, nor within one machine or one fast fabric, where
-// nearly all of an RTT is spent in the hosts at its ends.
-func (f *Fleet) HasUsefulRTTs() bool {
-	var paths, flat int
+// mostHostsAreTimed passes over an RTT here and there among traces that have none.
+func (f *Fleet) mostHostsAreTimed() bool {
+	const untimedPerTimed = 4
+	var timed, untimed int
 	for _, host := range f.Hosts {
-		for _, o := range host.Observations {
-			if len(o.Hops) < 2 {
-				continue
-			}
-			first, last := o.Hops[0].RTT, o.Hops[len(o.Hops)-1].RTT
-			if o.RTT < Unknown {
-				last = o.RTT
-			}
-			if paths++; first == Unknown || last-first < min(minGrowth, firstHopFactor*first+firstHopSlack) {
-				flat++
-			}
+		if slices.ContainsFunc(host.Observations, Observation.IsTimed) {
+			timed++
+		} else if slices.ContainsFunc(host.Observations, func(o Observation) bool { return len(o.Hops) > 0 }) {
+			untimed++
 		}
 	}
-	return paths == 0 || growingPathsIn*(paths-flat) > paths
+	return untimed <= untimedPerTimed*timed
+}
+
+// IsTimed reports whether the observation has any RTT.
+func (o Observation) IsTimed() bool {
+	return o.RTT < Unknown || len(o.Hops) > 0 && o.Hops[0].RTT < Unknown
 }
 
 // InHops returns a copy of the fleet in which every distance is a number of hops.

@@ -65,6 +65,8 @@ type Hop struct {
 	TTL uint8
 	// Alternate marks a second address at one TTL. It is on some other path.
 	Alternate bool
+	// Inferred marks a hop that the agent copied from an earlier trace.
+	Inferred bool
 }
 
 type alias struct {
@@ -111,7 +113,7 @@ func (l *Log) Add(added measure.Measurement) error {
 		l.measurements = append(l.measurements, m)
 	case measure.Ping:
 		m.target, m.targetName = l.addr(added.Target), l.names.Intern(added.TargetHost)
-		m.rtt = min(MillisOf(added.MinRTT), MillisOf(added.MeanRTT))
+		m.rtt, m.targetTTL = min(MillisOf(added.MinRTT), MillisOf(added.MeanRTT)), hopsOf(added.ReplyTTL)
 		if added.TargetHost != "" {
 			l.list(added.TargetHost)
 		}
@@ -126,6 +128,17 @@ func (l *Log) Add(added measure.Measurement) error {
 		return fmt.Errorf("a %T is not a trace, a ping or an alias held by value", added)
 	}
 	return nil
+}
+
+// hopsOf returns the number of hops that a reply has made, or 0 if its TTL is not known.
+// Systems send with a TTL of 64, 128 or 255.
+func hopsOf(replyTTL int) uint8 {
+	for _, initial := range []int{64, 128, 255} {
+		if replyTTL > 0 && replyTTL <= initial {
+			return uint8(initial - replyTTL + 1)
+		}
+	}
+	return 0
 }
 
 func (l *Log) list(id string) int32 {
@@ -173,16 +186,37 @@ func (l *Log) compact(t measure.Trace, m *measurement) {
 			if addr := l.addr(reply.Addr); i == arrival || addr == m.target {
 				m.rtt, m.targetTTL = min(m.rtt, rtt), cmp.Or(m.targetTTL, uint8(hop.TTL))
 			} else if reply.Addr.IsGlobalUnicast() || reply.Addr.IsLinkLocalUnicast() {
-				m.addHop(Hop{At: addr, RTT: rtt, TTL: uint8(hop.TTL)})
+				m.addHop(Hop{At: addr, RTT: rtt, TTL: uint8(hop.TTL), Inferred: hop.Inferred})
 			}
 		}
 	}
+	if n := len(t.Hops); t.Reached && m.targetTTL == 0 && len(m.hops) == 0 && n > 0 {
+		// It gave up among silent routers, and then asked the target, which is at least so far.
+		m.targetTTL = uint8(min(measure.MaxTTL, t.Hops[n-1].TTL+1))
+	}
+	m.dropDips()
 	// A router may be slow to answer, but it is no farther than those beyond it.
 	beyond := m.rtt
 	for i := len(m.hops) - 1; i >= 0; i-- {
 		if m.hops[i].RTT = min(m.hops[i].RTT, beyond); !m.hops[i].Alternate {
 			beyond = m.hops[i].RTT
 		}
+	}
+}
+
+// A hop's RTT is a dip if those of the two before it and the one after it are all over
+// dipFactor times as long, plus dipSlack ms. Less takes a quick router between slow
+// ones for a false RTT (TestAFalselyLowHopCapsNoOther).
+const dipFactor, dipSlack = 2, 5
+
+// dropDips forgets the RTTs that are far less than those around them, before they cap any.
+func (m *measurement) dropDips() {
+	after := m.rtt
+	for i := len(m.hops) - 1; i >= 2; i-- {
+		if around := min(m.hops[i-2].RTT, m.hops[i-1].RTT, after); around < Unknown && after < Unknown && around > dipFactor*m.hops[i].RTT+dipSlack {
+			m.hops[i].RTT = Unknown
+		}
+		after = m.hops[i].RTT
 	}
 }
 

@@ -2,6 +2,7 @@ package evidence
 
 import (
 	"math"
+	"slices"
 
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -27,3 +28,15 @@ func RTTOf(ms Millis) measure.RTT {
 	}
 	return measure.Millis(math.Round(float64(ms)*1000) / 1000)
 }
+
+// Quantile sorts RTTs, and returns the one a share of the way up, or Unknown if there is none.
+func Quantile(rtts []Millis, share float64) Millis {
+	if len(rtts) == 0 {
+		return Unknown
+	}
+	slices.Sort(rtts)
+	return rtts[min(len(rtts)-1, int(share*float64(len(rtts))))]
+}
+
+// Median is the [Quantile] in the middle.
+func Median(rtts []Millis) Millis { return Quantile(rtts, 0.5) }

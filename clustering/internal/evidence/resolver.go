@@ -22,7 +22,7 @@ type Resolver struct {
 
 // Resolve reads all of a log. Hosts that the log gains later are left out.
 func Resolve(log *Log, config Config) *Resolver {
-	f := &Fleet{Config: config, log: log, hostOf: slices.Repeat([]HostID{index.None}, len(log.listings)), staleBefore: Never}
+	f := &Fleet{Config: config, log: log, hostOf: slices.Repeat([]HostID{index.None}, len(log.listings)), staleBefore: Never, timed: true}
 	r := &Resolver{Fleet: f, owners: make(map[netip.Addr]HostID, len(log.listings))}
 	if !config.StaleBefore.IsZero() {
 		f.staleBefore = config.StaleBefore.Unix()
@@ -98,7 +98,8 @@ func (r *Resolver) Update() {
 			r.Routers.joinAliases(h, a.addrs)
 		}
 	}
-	r.Routers.flatten()
+	index.Flatten(r.Routers.parents)
+	r.timed = r.mostHostsAreTimed()
 	r.Measurements, r.aliases = len(r.log.measurements), len(r.log.aliases)
 }
 
@@ -154,7 +155,7 @@ func (r *Resolver) forgetOldPlaces() {
 	for _, host := range r.Hosts {
 		for i := range host.Observations {
 			if o := &host.Observations[i]; o.Peer != index.None && o.Predates(r.Hosts[o.Peer].MovedAt) {
-				o.RTT = Unknown
+				o.RTT, o.TargetTTL = Unknown, 0
 			}
 		}
 	}

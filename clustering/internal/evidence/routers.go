@@ -132,7 +132,7 @@ func (rs *Routers) joinAliases(h HostID, addrs []int32) {
 		if ok && first == index.None {
 			first = router
 		} else if ok {
-			rs.join(first, router)
+			index.Join(rs.parents, first, router)
 		}
 	}
 }
@@ -183,25 +183,11 @@ func (rs *Routers) inScope(s scope) RouterID {
 // share makes one router of all that are seen in a scope.
 func (rs *Routers) share(s scope, router RouterID) {
 	if other, ok := rs.scoped[s]; ok {
-		rs.join(other, router)
+		index.Join(rs.parents, other, router)
 	} else {
 		rs.scoped[s] = router
 	}
 }
 
-// join keeps the lower id as the root, which makes roots independent of the
-// order of joining and lets flatten work in one pass.
-func (rs *Routers) join(a, b RouterID) {
-	a, b = index.Root(rs.parents, a), index.Root(rs.parents, b)
-	rs.parents[max(a, b)] = min(a, b)
-}
-
-// flatten points every id straight at its root, for Find.
-func (rs *Routers) flatten() {
-	for r, parent := range rs.parents {
-		rs.parents[r] = rs.parents[parent]
-	}
-}
-
-// Find returns the id that stands for r's router, as of the last flatten.
+// Find returns the id that stands for r's router, as of the last [Resolver.Update].
 func (rs *Routers) Find(r RouterID) RouterID { return rs.parents[r] }

@@ -47,3 +47,33 @@ func (in *Interner[T]) Intern(value T) int32 {
 	}
 	return i
 }
+
+// Join makes one tree of two in a union-find forest. The lower root stays, so the roots do
+// not depend on the order of joining.
+func Join(parents []int32, a, b int32) {
+	a, b = Root(parents, a), Root(parents, b)
+	parents[max(a, b)] = min(a, b)
+}
+
+// Flatten points everything in a forest that [Join] made straight at its root, and counts the roots.
+func Flatten(parents []int32) (roots int) {
+	for i, parent := range parents {
+		if parents[i] = parents[parent]; int(parent) == i {
+			roots++
+		}
+	}
+	return roots
+}
+
+// GroupBy returns the items that have the same key, in order of first appearance.
+func GroupBy[T any, K comparable](items []T, key func(T) K) (groups [][]T) {
+	var keys Interner[K]
+	for _, item := range items {
+		i := keys.Intern(key(item))
+		if int(i) == len(groups) {
+			groups = append(groups, nil)
+		}
+		groups[i] = append(groups[i], item)
+	}
+	return groups
+}

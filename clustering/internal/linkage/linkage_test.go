@@ -17,7 +17,7 @@ import (
 func merge(t *testing.T, measurements ...measure.Measurement) *linkage.Dendrogram {
 	t.Helper()
 	f := evidencetest.Fleet(t, measurements...)
-	d, err := linkage.Merge(t.Context(), f, rtt.NewEstimator(f))
+	d, err := linkage.Merge(t.Context(), f, rtt.NewEstimator(f, nil), tree.Granularity{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -44,12 +44,6 @@ func nested(sizes []int, ms ...float64) func(a, b int) float64 {
 	}
 }
 
-func cut(d *linkage.Dendrogram, g tree.Granularity, leafOf []*tree.Node) *tree.Node {
-	root := d.Tree(g, leafOf)
-	root.Simplify()
-	return root
-}
-
 func TestMergeIsAverageLinkageWhenEveryPairIsMeasured(t *testing.T) {
 	const hosts = 60
 	random := rand.New(rand.NewPCG(1, 1))
@@ -68,7 +62,7 @@ func TestMergeIsAverageLinkageWhenEveryPairIsMeasured(t *testing.T) {
 	}
 	d := everyPair(t, hosts, ms)
 	for k := hosts; k > 1; k-- {
-		leaves := cut(d, tree.Granularity{Clusters: k}, nil).Leaves()
+		leaves := d.Tree(tree.Granularity{Clusters: k}, nil).Leaves()
 		x, y := leaves[0], leaves[1]
 		for j := range leaves {
 			for i := range j {
@@ -77,7 +71,7 @@ func TestMergeIsAverageLinkageWhenEveryPairIsMeasured(t *testing.T) {
 				}
 			}
 		}
-		if next := cut(d, tree.Granularity{Clusters: k - 1}, nil).LeafOf(hosts); len(leaves) != k || next[x.First] != next[y.First] {
+		if next := d.Tree(tree.Granularity{Clusters: k - 1}, nil).LeafOf(hosts); len(leaves) != k || next[x.First] != next[y.First] {
 			t.Fatalf("of %d clusters, %v and %v are the nearest, but did not merge next", len(leaves), x.Hosts, y.Hosts)
 		}
 	}
@@ -87,7 +81,7 @@ func TestHostsWithoutPeersMergeHalfwayBetweenTheirBounds(t *testing.T) {
 	// Hosts a and b are 0 to 20 ms apart, and c and d have measured their RTT.
 	for measured, want := range map[float64]bool{9.9: false, 10.1: true} {
 		d := merge(t, evidencetest.Trace("a", "203.0.113.5=10"), evidencetest.Trace("b", "203.0.113.5=10"), evidencetest.Ping("c", "d", measured))
-		if leafOf := cut(d, tree.Granularity{Clusters: 3}, nil).LeafOf(4); (leafOf[0] == leafOf[1]) != want {
+		if leafOf := d.Tree(tree.Granularity{Clusters: 3}, nil).LeafOf(4); (leafOf[0] == leafOf[1]) != want {
 			t.Errorf("beside a pair at %v ms, a and b merged first: %v", measured, !want)
 		}
 	}
@@ -98,7 +92,7 @@ func TestTheTreeIsCutUntilEveryLimitHolds(t *testing.T) {
 	for want, g := range map[int]tree.Granularity{
 		2: {MaxSize: 8}, 3: {Clusters: 3}, 4: {MaxRTT: 5 * time.Millisecond}, 8: {Clusters: 2, MaxSize: 3, MaxRTT: 20 * time.Millisecond},
 	} {
-		if got := len(cut(d, g, nil).Leaves()); got != want {
+		if got := len(d.Tree(g, nil).Leaves()); got != want {
 			t.Errorf("%+v gave %d leaves, want %d", g, got, want)
 		}
 	}
@@ -106,7 +100,7 @@ func TestTheTreeIsCutUntilEveryLimitHolds(t *testing.T) {
 
 func TestAUniformBranchIsOneDomain(t *testing.T) {
 	for between, want := range map[float64]int{14.9: 1, 15.1: 4} {
-		if got := len(cut(everyPair(t, 16, nested([]int{4, 16}, 10, between)), tree.Granularity{}, nil).Leaves()); got != want {
+		if got := len(everyPair(t, 16, nested([]int{4, 16}, 10, between)).Tree(tree.Granularity{}, nil).Leaves()); got != want {
 			t.Errorf("groups 10 ms wide and %v ms apart make %d domains, want %d", between, got, want)
 		}
 	}
@@ -116,7 +110,7 @@ func TestADomainGainsNothingFromAVeryHighContrast(t *testing.T) {
 	for outer, want := range map[float64]int{5: 6, 3: 18} {
 		// Pairs stand out a hundredfold, and their groups by so much.
 		d := everyPair(t, 36, nested([]int{2, 6, 36}, 0.01, 1, outer))
-		if got := len(cut(d, tree.Granularity{}, nil).Leaves()); got != want {
+		if got := len(d.Tree(tree.Granularity{}, nil).Leaves()); got != want {
 			t.Errorf("with groups at a contrast of %v, there are %d domains, want %d", outer, got, want)
 		}
 	}
@@ -125,16 +119,16 @@ func TestADomainGainsNothingFromAVeryHighContrast(t *testing.T) {
 func TestThePreviousLeavesDecideACloseCall(t *testing.T) {
 	for outer, want := range map[float64]int{3.3: 6, 3: 18} {
 		d := everyPair(t, 36, nested([]int{2, 6, 36}, 0.01, 1, outer))
-		groups := cut(d, tree.Granularity{Clusters: 6}, nil).LeafOf(36)
-		if got := len(cut(d, tree.Granularity{}, groups).Leaves()); got != want {
+		groups := d.Tree(tree.Granularity{Clusters: 6}, nil)
+		if got := len(d.Tree(tree.Granularity{}, groups).Leaves()); got != want {
 			t.Errorf("with the previous groups at a contrast of %v, there are %d domains, want %d", outer, got, want)
 		}
 	}
 }
 
-func TestOnlyDistinctGroupsOfLeavesMakeATier(t *testing.T) {
-	for between, want := range map[float64]int{12.4: 8, 12.6: 2} {
-		root := cut(everyPair(t, 16, nested([]int{2, 8, 16}, 1, 10, between)), tree.Granularity{Clusters: 8}, nil)
+func TestOnlyDistinctGroupsOfLeavesMakeALevel(t *testing.T) {
+	for between, want := range map[float64]int{13.7: 8, 13.9: 2} {
+		root := everyPair(t, 16, nested([]int{2, 8, 16}, 1, 10, between)).Tree(tree.Granularity{Clusters: 8}, nil)
 		if len(root.Children) != want {
 			t.Errorf("with groups 10 ms wide and %v ms apart, the root has %d children, want %d", between, len(root.Children), want)
 		}

@@ -1,5 +1,5 @@
-// Package linkage is the fourth stage: it builds the tree. [Merge] joins hosts by
-// average linkage into a [Dendrogram], which is then cut into leaves and tiers.
+// Package linkage is the stage that builds the tree. [Merge] joins hosts into a [Dendrogram],
+// by their fabrics and then by average linkage. That is then cut into leaves and levels.
 package linkage
 
 import (
@@ -9,6 +9,7 @@ import (
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
 	"github.com/tracecluster/tracecluster/clustering/internal/index"
 	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
+	"github.com/tracecluster/tracecluster/clustering/internal/tree"
 	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
@@ -30,7 +31,6 @@ const neutral = 0.5
 
 // A merger runs average linkage on a sparse graph of near neighbours.
 type merger struct {
-	fleet *evidence.Fleet
 	*rtt.Estimator
 	Dendrogram
 	// current is a union-find forest that leads from a branch to the one it is
@@ -56,10 +56,15 @@ type link struct {
 //
 // It works in phases. Each finds the neighbours of every branch and merges
 // until half are left, before a branch can run out of neighbours.
-func Merge(ctx context.Context, f *evidence.Fleet, x *rtt.Estimator) (*Dendrogram, error) {
-	m := &merger{fleet: f, Estimator: x, pairs: max(minPairs, pairBudget/max(1, len(f.Hosts)))}
-	m.siteSize = x.MeanSiteSize()
-	chains := m.addHosts()
+//
+// Where the evidence is thin and only a number of clusters is wanted, it makes those first.
+func Merge(ctx context.Context, f *evidence.Fleet, x *rtt.Estimator, g tree.Granularity) (*Dendrogram, error) {
+	m := &merger{Estimator: x, pairs: max(minPairs, pairBudget/max(1, len(f.Hosts)))}
+	m.Dendrogram = Dendrogram{siteSize: x.MeanSiteSize(), fleet: f, estimator: x}
+	sites, chains := m.addSites()
+	if x.Embedding != nil && len(m.lengths) == 0 && g.Clusters > 0 && g == (tree.Granularity{Clusters: g.Clusters}) {
+		m.joinSets(partition(x, sites, g.Clusters, f.Seed))
+	}
 	for {
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -67,37 +72,70 @@ func Merge(ctx context.Context, f *evidence.Fleet, x *rtt.Estimator) (*Dendrogra
 		links, linked := m.neighbours()
 		m.offer(append(links, chains...))
 		if m.links.Len() == 0 {
+			m.finish()
 			return &m.Dendrogram, nil
 		}
 		m.mergeNearest(linked / 2)
 	}
 }
 
-// addHosts makes a branch of every host with usable measurements, and returns
-// links that chain the hosts of each site. Within a site the nearest host is
-// always the one with the shortest access link, so a chain is enough.
-func (m *merger) addHosts() (chains []link) {
+// addSites makes a branch of every fabric, and of every other host with usable measurements.
+// It returns their sites, and links that chain the hosts of each. Within a site the nearest
+// host is always the one with the shortest access link, so a chain is enough.
+func (m *merger) addSites() (sites []int32, chains []link) {
 	users := rtt.Users(m.Vectors, m.Waypoints())
 	usable := func(e rtt.Entry) bool {
 		return users[e.To] > 1 || e.To < m.FirstSite && addrscope.IsPublic(m.fleet.Routers.Addr(e.To))
 	}
 	arrived := func(o evidence.Observation) bool { return o.RTT < evidence.Unknown }
 	for i, site := range m.Sites {
+		if site.Fabric != nil {
+			m.addGroup(site.Fabric.Group, int32(i))
+			continue
+		}
 		if len(site.Hosts) == 1 && !slices.ContainsFunc(m.Vectors[i], usable) &&
 			!slices.ContainsFunc(m.fleet.Hosts[site.Hosts[0]].Observations, arrived) {
 			continue
 		}
+		sites = append(sites, int32(i))
 		for n, h := range m.ByAccess(int32(i)) {
-			id := m.add(branch{
-				children: [2]int32{index.None, index.None}, host: h, size: 1, site: int32(i), heads: n == 0,
-				floor: evidence.Unknown, access: float64(m.Access[h]), longestAccess: m.Access[h],
-			}, []evidence.HostID{h})
-			if n > 0 {
+			if id := m.addHost(h, int32(i), n == 0); n > 0 {
 				chains = append(chains, link{a: id - 1, b: id, bridge: evidence.Unknown})
 			}
 		}
 	}
-	return chains
+	return sites, chains
+}
+
+func (m *merger) addHost(h evidence.HostID, site int32, heads bool) int32 {
+	return m.add(branch{
+		children: [2]int32{index.None, index.None}, host: h, size: 1, site: site, heads: heads,
+		floor: evidence.Unknown, access: float64(m.Access[h]), longestAccess: m.Access[h],
+	}, []evidence.HostID{h})
+}
+
+// joinSets makes one branch of each set of sites, which ranks below all merges between them.
+func (m *merger) joinSets(sets [][]int32) {
+	bySite := make([][]int32, len(m.Sites))
+	for id, b := range m.branches {
+		bySite[b.site] = append(bySite[b.site], int32(id))
+	}
+	for _, sites := range sets {
+		var parts []int32
+		for _, site := range sites {
+			parts = append(parts, bySite[site]...)
+		}
+		id := m.joinAll(parts, func(a, b int32) int32 {
+			l := link{a: a, b: b, bridge: evidence.Unknown}
+			l.span = m.spanOf(l)
+			id := m.join(l)
+			m.branches[id].rank = 0
+			return id
+		})
+		if set := &m.branches[id]; set.size > 1 { // whose halves were arbitrary
+			set.height = min(set.height, set.meanRTT())
+		}
+	}
 }
 
 func (m *merger) add(b branch, sample []evidence.HostID) int32 {
@@ -134,6 +172,9 @@ func (m *merger) neighbours() (links []link, linked int) {
 		for _, other := range near {
 			links = append(links, link{a: heads.Values[i], b: heads.Values[other.To], bridge: other.RTT})
 		}
+	}
+	if m.Embedding != nil && len(parts) > 1 {
+		links = append(links, m.nearCentres(heads.Values, parts)...)
 	}
 	return links, linked
 }
@@ -186,11 +227,12 @@ func (m *merger) mergeNearest(joins int) {
 	}
 }
 
-func (m *merger) join(l link) {
+func (m *merger) join(l link) int32 {
 	sample := index.Head(m.fleet.Shuffle(slices.Concat(m.samples[l.a], m.samples[l.b])), m.pairs/4)
 	id := m.add(m.joined(l.a, l.b, l.span), sample)
 	m.current[l.a], m.current[l.b] = id, id
 	m.samples[l.a], m.samples[l.b] = nil, nil
+	return id
 }
 
 // spanOf estimates the RTTs between two branches. Access links are summed

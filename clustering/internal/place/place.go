@@ -36,6 +36,9 @@ type Placement struct {
 // leaf that is no farther than maxRTT.
 func Newcomers(ctx context.Context, s *plan.Session, root *tree.Node, maxRTT evidence.Millis) ([]Placement, error) {
 	x := newTreeIndex(s, root)
+	if leaves := root.Leaves(); len(leaves) > 0 && leaves[0].Level != nil && leaves[0].Level.ByStructure > 0 {
+		return x.intoRacks(ctx, s, leaves[0].Level.Length)
+	}
 	var walks []*walk
 	for _, h := range s.Fleet.All() {
 		if x.leafOf[h] == nil {

@@ -8,7 +8,6 @@ import (
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
 	"github.com/tracecluster/tracecluster/clustering/internal/index"
 	"github.com/tracecluster/tracecluster/clustering/internal/plan"
-	"github.com/tracecluster/tracecluster/clustering/internal/stable"
 	"github.com/tracecluster/tracecluster/clustering/internal/tree"
 	"github.com/tracecluster/tracecluster/internal/addrscope"
 )
@@ -46,7 +45,7 @@ func newTreeIndex(s *plan.Session, root *tree.Node) *treeIndex {
 		x.first = plan.HostLandmarks(x.contacts[root])
 	}
 	x.first = index.Head(x.first, traces)
-	slices.SortFunc(x.byAddr, func(a, b evidence.HostID) int { return cmp.Or(x.compareAddrs(a, b), cmp.Compare(a, b)) })
+	slices.SortFunc(x.byAddr, func(a, b evidence.HostID) int { return cmp.Or(x.fleet.CompareAddrs(a, b), cmp.Compare(a, b)) })
 
 	var widths []evidence.Millis
 	x.root.Walk(func(c *tree.Node) {
@@ -69,33 +68,21 @@ func (x *treeIndex) width(leaf *tree.Node) evidence.Millis {
 	case x.typicalWidth == evidence.Unknown:
 		return 0
 	case leaf.RTT == evidence.Unknown:
-		return stretch*x.typicalWidth + stable.GainSlack
+		return stretch * x.typicalWidth
 	default:
-		return stretch*max(leaf.RTT, x.typicalWidth) + stable.GainSlack
+		return stretch * max(leaf.RTT, x.typicalWidth)
 	}
 }
 
-func outward(m *evidence.Member) netip.Addr { return cmp.Or(m.PublicAddr, m.Addr) }
-
-func (x *treeIndex) compareAddrs(a, b evidence.HostID) int {
-	p, q := &x.fleet.Hosts[a], &x.fleet.Hosts[b]
-	if order := outward(p).Compare(outward(q)); order != 0 {
-		return order
-	}
-	return p.Addr.Compare(q.Addr)
-}
-
-// neighbourOf returns the leaf of a host in the same subnet, an IPv4 /24 or an IPv6 /48, or nil.
-func (x *treeIndex) neighbourOf(h evidence.HostID) *tree.Node {
-	addr := outward(&x.fleet.Hosts[h])
+// neighboursOf returns the hosts with the addresses next to one's, if they are in its subnet:
+// an IPv4 /24 or an IPv6 /48.
+func (x *treeIndex) neighboursOf(h evidence.HostID) []evidence.HostID {
+	addr := x.fleet.Hosts[h].Outward()
 	subnet := netip.PrefixFrom(addr, min(addr.BitLen()-8, 48))
-	i, _ := slices.BinarySearchFunc(x.byAddr, h, x.compareAddrs)
-	for _, other := range index.Head(x.byAddr[max(0, i-1):], 2) {
-		if subnet.Contains(outward(&x.fleet.Hosts[other])) {
-			return x.leafOf[other]
-		}
-	}
-	return nil
+	i, _ := slices.BinarySearchFunc(x.byAddr, h, x.fleet.CompareAddrs)
+	return slices.DeleteFunc(slices.Clone(index.Head(x.byAddr[max(0, i-1):], 2)), func(other evidence.HostID) bool {
+		return !subnet.Contains(x.fleet.Hosts[other].Outward())
+	})
 }
 
 // hintsFor returns the clusters whose routers are on a host's paths: those of the

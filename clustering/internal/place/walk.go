@@ -37,8 +37,8 @@ func (w *walk) next(round int) (requests []plan.Request) {
 	var hints []*tree.Node
 	if round > 0 {
 		hints = w.hintsFor(w.host)
-	} else if neighbour := w.neighbourOf(w.host); neighbour != nil {
-		hints = append(hints, neighbour)
+	} else if neighbours := w.neighboursOf(w.host); len(neighbours) > 0 {
+		hints = append(hints, w.leafOf[neighbours[0]])
 	}
 	best, rtt := w.nearest()
 	if best != nil && rtt <= w.width(best) && len(hints) > 0 && hints[0] == best {
@@ -139,7 +139,7 @@ func (w *walk) end(waiting bool, maxRTT evidence.Millis) *tree.Node {
 	switch {
 	case best == nil, rtt > maxRTT:
 		return nil
-	case rtt <= w.width(best), !waiting && w.typicalWidth == evidence.Unknown:
+	case rtt <= w.width(best), !waiting && w.typicalWidth == evidence.Unknown && best.Level == nil:
 		return best
 	default:
 		return nil

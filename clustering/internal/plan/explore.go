@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/fabric"
 	"github.com/tracecluster/tracecluster/clustering/internal/index"
 	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
 	"github.com/tracecluster/tracecluster/clustering/internal/tree"
@@ -36,7 +37,7 @@ func Explore(ctx context.Context, s *Session, first []Landmark) error {
 		})
 	}
 	var tracers []evidence.HostID
-	for _, site := range rtt.FindSites(f, isFirst, func(evidence.RouterID) bool { return true }).Sites {
+	for _, site := range rtt.FindSites(f, fabric.Fabrics(s.Buildings()), isFirst, func(evidence.RouterID) bool { return true }).Sites {
 		if i := slices.IndexFunc(site.Hosts, seesRouters); i >= 0 {
 			tracers = append(tracers, site.Hosts[i])
 		}

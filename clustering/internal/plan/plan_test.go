@@ -60,7 +60,8 @@ func TestNoHostIsAskedForMoreThanItsBudget(t *testing.T) {
 	}
 	s, line := onALine(t, 300, known...)
 	_, errTrace := plan.TraceFirstLandmarks(t.Context(), s)
-	x, err := plan.Verify(t.Context(), s)
+	err := plan.Verify(t.Context(), s)
+	x := s.Estimator()
 	if err := cmp.Or(errTrace, err); err != nil {
 		t.Fatal(err)
 	}
@@ -86,7 +87,7 @@ func TestASiteSharesItsPings(t *testing.T) {
 	}
 	s, line := onALine(t, 400, known...)
 	clear(line.At[:size])
-	if _, err := plan.Verify(t.Context(), s); err != nil {
+	if err := plan.Verify(t.Context(), s); err != nil {
 		t.Fatal(err)
 	}
 	outward, senders := 0, map[string]bool{}

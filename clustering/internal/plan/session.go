@@ -1,4 +1,4 @@
-// Package plan is the third stage: it decides what to probe next. Its plans are
+// Package plan is the stage that decides what to probe next. Its plans are
 // functions from a fleet to a list of requests. A [Session] has them run, round by
 // round, and is the only thing that changes a fleet.
 package plan
@@ -10,7 +10,9 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/fabric"
 	"github.com/tracecluster/tracecluster/clustering/internal/index"
+	"github.com/tracecluster/tracecluster/clustering/internal/rtt"
 	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -28,6 +30,10 @@ type Session struct {
 
 	resolver *evidence.Resolver
 	prober   Prober
+
+	doubts    derived[evidence.Doubts]
+	buildings derived[[]fabric.Building]
+	estimator derived[*rtt.Estimator]
 }
 
 // NewSession resolves a log. The prober may be nil.
@@ -67,6 +73,17 @@ func (s *Session) Ask(ctx context.Context, requests []Request) error {
 		s.Waiting[r.source] = s.Waiting[r.source] || !r.IsAnswered(f)
 	}
 	return ctx.Err()
+}
+
+// IsBusy reports whether the answers of over a tenth of the hosts are still to come.
+func (s *Session) IsBusy() bool {
+	waiting := 0
+	for _, w := range s.Waiting {
+		if w {
+			waiting++
+		}
+	}
+	return 10*waiting > len(s.Waiting)
 }
 
 // A Request is a probe that an algorithm wants.

@@ -20,33 +20,30 @@ const (
 	// A site of several hosts sends up to maxPooling times as many, from whichever of
 	// its first maxSenders have sent the least.
 	maxPooling, maxSenders = 3, 6
+	// Where some RTTs are false, the last repeatRounds go first to the nearest peers again.
+	repeatRounds = 2
 	// gatewayPings is the most pings that test one site's gateway.
 	gatewayPings = 16
 )
 
-// Verify spends pings where they improve the estimates most, and returns the
-// estimator that results.
+// Verify spends pings where they improve the estimates most.
 //
 // In each round a site probes those that look nearest in a sample of the sites.
 // The first sample is tiny and the last is all of them, so a site learns its
 // surroundings at every scale, and homes in on its neighbours even if its
 // paths are hidden.
-func Verify(ctx context.Context, s *Session) (*rtt.Estimator, error) {
-	f := s.Fleet
-	x := rtt.NewEstimator(f)
-	ask := func(requests []Request) error {
-		before := f.Measurements
-		err := s.Ask(ctx, requests)
-		if err == nil && f.Measurements > before {
-			x = rtt.NewEstimator(f)
-		}
-		return err
-	}
-	err := ask(pingsWithinSites(f, x.Sites))
+func Verify(ctx context.Context, s *Session) error {
+	f, x := s.Screened(), s.Estimator()
+	fabrics, measurements := x.Fabrics(), f.Measurements
+	err := s.Ask(ctx, pingsWithinSites(f, x.Sites))
 	for round := 0; round < verifyRounds && err == nil; round++ {
-		err = ask(pingsBetweenSites(f, x, round))
+		if s.Fleet.Measurements > measurements {
+			f, measurements = s.roughlyScreened(), s.Fleet.Measurements
+			x = rtt.NewEstimator(f, fabrics)
+		}
+		err = s.Ask(ctx, pingsBetweenSites(f, x, round))
 	}
-	return x, err
+	return err
 }
 
 // pingsWithinSites has a few hosts of each site check that they are as close as
@@ -96,6 +93,9 @@ func pingsBetweenSites(f *evidence.Fleet, x *rtt.Estimator, round int) []Request
 		kind = measure.ProbeLandmark
 	}
 	near := candidates(x, index.Head(targets, sampleSize(len(targets), round)), room)
+	if f.HasFalseRTTs() && round >= verifyRounds-repeatRounds {
+		near = withRepeats(x, near, targets, room)
+	}
 	planned := make([][]Request, len(x.Sites))
 	parallel.For(len(x.Sites), func(i int) {
 		if room[i] > 0 {
@@ -103,6 +103,20 @@ func pingsBetweenSites(f *evidence.Fleet, x *rtt.Estimator, round int) []Request
 		}
 	})
 	return slices.Concat(planned...)
+}
+
+// withRepeats puts each site's nearest peers before its candidates, so that a falsely
+// low RTT is measured again, from another host or from the other end.
+func withRepeats(x *rtt.Estimator, candidates [][]rtt.Entry, targets []int32, room []int) [][]rtt.Entry {
+	isTarget := make([]bool, len(x.Sites))
+	for _, j := range targets {
+		isTarget[j] = true
+	}
+	for i := range int32(len(candidates)) {
+		peers := slices.DeleteFunc(x.NearestPeers(i, room[i]*repeatRounds), func(e rtt.Entry) bool { return !isTarget[e.To] })
+		candidates[i] = append(peers, candidates[i]...)
+	}
+	return candidates
 }
 
 // sampleSize grows by the factor that one round's pings can resolve, or faster

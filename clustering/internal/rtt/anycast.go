@@ -21,18 +21,30 @@ const (
 
 // anycast returns, by router, whether its address is answered by many machines.
 // Two hosts close to such an address need not be close to each other.
-func anycast(f *evidence.Fleet) []bool {
-	many := make([]bool, f.Routers.Count())
+// It also returns the targets that are taken to be on their entrances alone, which no RTT tests.
+func anycast(f *evidence.Fleet) (many []bool, presumed []netip.Addr) {
+	many = make([]bool, f.Routers.Count())
+	among := func(prefixes []netip.Prefix, r evidence.RouterID) bool {
+		return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(f.Routers.Addr(r)) })
+	}
 	for r := range evidence.RouterID(len(many)) {
-		addr := f.Routers.Addr(r)
-		if slices.ContainsFunc(f.Anycast, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+		if among(f.Anycast, r) {
 			many[f.Routers.Find(r)] = true
 		}
 	}
 	for target, arrivals := range arrivalsAtTargets(f) {
-		many[target] = many[target] || hasManyEntrances(f, arrivals) || joinsFarHosts(f, target, arrivals)
+		if many[target] || among(f.Unicast, target) {
+			continue
+		}
+		switch pairs, far := farPairs(f, target, arrivals); {
+		case farPairsIn*far > pairs:
+			many[target] = true
+		case (far > 0 || pairs < nearestHosts) && hasManyEntrances(f, arrivals):
+			many[target], presumed = true, append(presumed, f.Routers.Addr(target))
+		}
 	}
-	return many
+	slices.SortFunc(presumed, netip.Addr.Compare)
+	return many, presumed
 }
 
 // An arrival is an observation that reached its target.
@@ -81,9 +93,9 @@ func hasManyEntrances(f *evidence.Fleet, arrivals []arrival) bool {
 	return len(entrances) > maxEntrances
 }
 
-// joinsFarHosts reports whether the hosts nearest a target are, by their other
-// RTTs, much farther from each other than the way through it.
-func joinsFarHosts(f *evidence.Fleet, target evidence.RouterID, arrivals []arrival) bool {
+// farPairs counts the pairs of the hosts nearest a target that other RTTs say anything
+// of, and those that they show to be much farther apart than the way through it.
+func farPairs(f *evidence.Fleet, target evidence.RouterID, arrivals []arrival) (pairs, far int) {
 	near := make(Shortlist, 0, nearestHosts)
 	for _, a := range arrivals {
 		near.Offer(a.host, a.RTT)
@@ -92,7 +104,6 @@ func joinsFarHosts(f *evidence.Fleet, target evidence.RouterID, arrivals []arriv
 	for i, e := range near {
 		others[i] = otherTargets(f, e.To, target)
 	}
-	var pairs, far int
 	for i, a := range near {
 		for j, b := range near[:i] {
 			if apart, known := others[i].widestGap(others[j]); known {
@@ -102,7 +113,7 @@ func joinsFarHosts(f *evidence.Fleet, target evidence.RouterID, arrivals []arriv
 			}
 		}
 	}
-	return farPairsIn*far > pairs
+	return pairs, far
 }
 
 // otherTargets returns a host's RTTs to itself and to its targets but one.

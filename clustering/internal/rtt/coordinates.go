@@ -46,7 +46,7 @@ func (c Coordinates) search(a evidence.HostID, limit *evidence.Millis, offer fun
 // WithCoordinates returns the table with a point for every host that is linked to another.
 func (t Table) WithCoordinates() Table {
 	if x, ok := t.model.(*siteIndex); ok {
-		t.sitePoints = x.embed()
+		t.sitePoints = x.points()
 	}
 	return t
 }
@@ -69,9 +69,9 @@ func (t *Table) Coordinates(host string) (coords.Point, bool) {
 	return p, true
 }
 
-// embed runs Vivaldi on the estimates from each site to some near sites, and to
+// points runs Vivaldi on the estimates from each site to some near sites, and to
 // those of random hosts.
-func (x *siteIndex) embed() Coordinates {
+func (x *siteIndex) points() Coordinates {
 	// These trade the time to store a version (BenchmarkLargeFleet) against the error of
 	// its coordinates. Passes are cut down to about maxUpdates in all.
 	const nearSites, randomSites, maxUpdates, minPasses = 8, 16, 4_000_000, 8

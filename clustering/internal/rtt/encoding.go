@@ -20,12 +20,15 @@ import (
 //	measured  for each host, a vector of the hosts before it
 //	model     0; or 1 and a point for each host; or 2, the numbers of routers and
 //	          of sites, each site's vector and point, each host's site and access RTT
+//	embedding with model 2 only: 0; or 1 and each site's point, island, building and ceiling
+//	fabrics   a count; each of their hosts, with the levels between it and the one before
 //
+// Version 1 ends after the model.
 // A vector is a count, then each number as the gap to the last, with a float32.
 // A point is its dimensions and, if it has any, its vector and height in float64.
 const (
 	magic         = "tracecluster atlas\n"
-	formatVersion = 1
+	formatVersion = 2
 )
 
 const (
@@ -64,8 +67,14 @@ func (t *Table) MarshalBinary() ([]byte, error) {
 			w.number(int(i))
 			w.ms(m.Access[h])
 		}
+		w.embedding(m.Embedding)
 	default:
 		w.number(noModel)
+	}
+	w.number(len(t.order.hosts))
+	for i, h := range t.order.hosts {
+		w.number(int(h))
+		w.number(int(t.order.steps[i]))
 	}
 	return binary.LittleEndian.AppendUint32(w, crc32.ChecksumIEEE(w)), nil
 }
@@ -96,6 +105,20 @@ func (w *encoder) point(p coords.Point) {
 	}
 }
 
+func (w *encoder) embedding(e *Embedding) {
+	if e == nil {
+		w.number(0)
+		return
+	}
+	w.number(1)
+	for i, p := range e.Points {
+		w.point(p)
+		w.number(int(e.Islands[i]))
+		w.number(int(e.Buildings[i]))
+		w.ms(e.Ceilings[i])
+	}
+}
+
 var errDamaged = errors.New("the estimates are damaged")
 
 // UnmarshalBinary implements [encoding.BinaryUnmarshaler]. It leaves the table
@@ -106,8 +129,8 @@ func (t *Table) UnmarshalBinary(data []byte) error {
 	}
 	end := len(data) - crc32.Size
 	r := &decoder{rest: data[len(magic):end]}
-	if version := r.below(math.MaxInt32); version != formatVersion && !r.failed {
-		return fmt.Errorf("the estimates are of version %d, and this release reads version %d", version, formatVersion)
+	if r.version = r.below(math.MaxInt32); (r.version < 1 || r.version > formatVersion) && !r.failed {
+		return fmt.Errorf("the estimates are of version %d, and this release reads versions 1 to %d", r.version, formatVersion)
 	}
 	if binary.LittleEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {
 		return fmt.Errorf("%w: their checksum is wrong", errDamaged)
@@ -125,6 +148,7 @@ func (t *Table) UnmarshalBinary(data []byte) error {
 type decoder struct {
 	rest       []byte
 	failed     bool
+	version    int
 	dimensions int // of the points so far
 }
 
@@ -159,7 +183,34 @@ func (r *decoder) table() (t Table) {
 	default:
 		r.require(len(t.ids) == 0)
 	}
+	if r.version > 1 {
+		t.order = r.order(len(t.ids))
+	}
 	return t
+}
+
+func (r *decoder) order(hosts int) (o fabricOrder) {
+	for range r.count() {
+		o.hosts, o.steps = append(o.hosts, evidence.HostID(r.below(hosts))), append(o.steps, uint8(r.below(outside+1)))
+	}
+	if r.require(len(o.steps) == 0 || o.steps[0] == outside); !r.failed {
+		o.index(hosts)
+	}
+	return o
+}
+
+func (r *decoder) embedding(sites int) *Embedding {
+	if r.version == 1 || r.below(2) == 0 {
+		return nil
+	}
+	e := &Embedding{}
+	r.dimensions = endDimensions
+	for range sites {
+		e.Points = append(e.Points, r.point())
+		e.Islands, e.Buildings = append(e.Islands, int32(r.below(sites))), append(e.Buildings, int32(r.below(sites)))
+		e.Ceilings = append(e.Ceilings, r.ms())
+	}
+	return e
 }
 
 func (r *decoder) sites(hosts int) (*siteIndex, Coordinates) {
@@ -174,7 +225,7 @@ func (r *decoder) sites(hosts int) (*siteIndex, Coordinates) {
 	for h := range hosts {
 		x.SiteOf[h], x.Access[h] = int32(r.below(len(x.Vectors))), r.ms()
 	}
-	if r.failed {
+	if x.Embedding = r.embedding(len(x.Vectors)); r.failed {
 		return nil, nil
 	}
 	return newSiteIndex(x), points

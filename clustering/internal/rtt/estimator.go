@@ -5,9 +5,11 @@
 package rtt
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/fabric"
 	"github.com/tracecluster/tracecluster/clustering/internal/index"
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
@@ -20,6 +22,15 @@ type Estimator struct {
 	// not stale.
 	Vectors, fresh []Vector
 	FirstSite      int32 // the waypoint that is site 0
+	// PresumedAnycast are the targets that are no waypoints only because of their many entrances.
+	PresumedAnycast []netip.Addr
+
+	// The rest is set by [Estimator.Refine]. Embedding is nil unless the evidence is thin.
+	Embedding *Embedding
+	// ShortCuts counts the RTTs between sites that have been refuted.
+	ShortCuts int
+	// Noise is how far off a short RTT or its estimate typically is.
+	Noise evidence.Millis
 }
 
 // FarApart stands in for an unknown RTT in sums. It is longer than any real one.
@@ -30,20 +41,22 @@ const FarApart evidence.Millis = 10_000
 const maxInbound = 128
 
 // NewEstimator takes the fleet as it is now, and keeps no reference to it.
-func NewEstimator(f *evidence.Fleet) *Estimator {
+// Each of the fabrics is one site.
+func NewEstimator(f *evidence.Fleet, fabrics []fabric.Building) *Estimator {
 	everything := func(*evidence.Observation) bool { return true }
-	many := anycast(f)
 	x := &Estimator{FirstSite: int32(f.Routers.Count())}
-	x.Layout = FindSites(f, everything, func(r evidence.RouterID) bool { return !many[r] })
+	var many []bool
+	many, x.PresumedAnycast = anycast(f)
+	x.Layout = FindSites(f, fabrics, everything, func(r evidence.RouterID) bool { return !many[r] })
 
 	doubted := map[evidence.RouterID]bool{}
 	for i, check := range x.checkGateways(f) {
-		if gateway := x.Sites[i].gateway; check.refuted() || check.bypassed() {
+		if gateway := x.Sites[i].gateway; gateway != index.None && (check.refuted() || check.bypassed()) {
 			doubted[gateway], many[gateway] = true, check.refuted()
 		}
 	}
 	if len(doubted) > 0 {
-		x.Layout = FindSites(f, everything, func(r evidence.RouterID) bool { return !many[r] && !doubted[r] })
+		x.Layout = FindSites(f, fabrics, everything, func(r evidence.RouterID) bool { return !many[r] && !doubted[r] })
 	}
 
 	current := x.sinceLastMove(f)
@@ -51,13 +64,13 @@ func NewEstimator(f *evidence.Fleet) *Estimator {
 		use := func(h evidence.HostID, o *evidence.Observation) bool {
 			return o.Stale == stale && (!stale || current(h, o))
 		}
-		inbound := x.inbound(f, use)
+		peers := x.betweenSites(f, use)
 		return Build(len(x.Sites), x.Waypoints(), func(b *Builder, i int32) {
 			b.Add(x.FirstSite+i, 0)
 			for _, h := range x.Sites[i].Hosts {
 				x.outbound(f, b, h, many, use)
 			}
-			for _, e := range inbound[i] {
+			for _, e := range peers[i] {
 				b.Add(e.To, e.RTT)
 			}
 		})
@@ -84,8 +97,8 @@ func (l Layout) sinceLastMove(f *evidence.Fleet) filter {
 // Waypoints counts the routers and the sites.
 func (x *Estimator) Waypoints() int { return int(x.FirstSite) + len(x.Sites) }
 
-// outbound adds what a host has measured from its gateway on, but for the routers
-// that are many machines.
+// outbound adds a host's RTTs from its gateway on to routers, but for those that
+// are many machines.
 func (x *Estimator) outbound(f *evidence.Fleet, b *Builder, h evidence.HostID, many []bool, use filter) {
 	add := func(router evidence.RouterID, rtt evidence.Millis) {
 		if router = f.Routers.Find(router); rtt >= x.Access[h] && !many[router] {
@@ -102,8 +115,6 @@ func (x *Estimator) outbound(f *evidence.Fleet, b *Builder, h evidence.HostID, m
 		}
 		if o.End != index.None {
 			add(o.End, o.RTT)
-		} else if o.Peer != index.None {
-			b.Add(x.FirstSite+x.SiteOf[o.Peer], x.betweenGateways(h, o))
 		}
 	}
 }
@@ -113,23 +124,44 @@ func (x *Estimator) betweenGateways(h evidence.HostID, o *evidence.Observation) 
 	return max(0, o.RTT-x.Access[h]-x.Access[o.Peer])
 }
 
-// inbound returns, for each site, the RTTs that other sites have measured to it.
-func (x *Estimator) inbound(f *evidence.Fleet, use filter) []Vector {
-	inbound := make([]Vector, len(x.Sites))
+// trimmed is the share of the RTTs between two sites that is passed over for the least of
+// the rest. Among the many of two large sites, some are false (TestTheLeastOfManyRTTsIsPassedOver).
+const trimmed = 0.25
+
+// betweenSites returns each site's RTTs to the others, whichever side measured.
+func (x *Estimator) betweenSites(f *evidence.Fleet, use filter) []Vector {
+	out, in := make([]Vector, len(x.Sites)), make([]Vector, len(x.Sites))
 	for h := range evidence.HostID(len(f.Hosts)) {
 		for i := range f.Hosts[h].Observations {
-			if o := &f.Hosts[h].Observations[i]; o.Peer != index.None && o.RTT < evidence.Unknown && use(h, o) {
-				to := x.SiteOf[o.Peer]
-				inbound[to] = append(inbound[to], Entry{x.FirstSite + x.SiteOf[h], x.betweenGateways(h, o)})
+			o := &f.Hosts[h].Observations[i]
+			if o.Peer == index.None || o.RTT == evidence.Unknown || !use(h, o) {
+				continue
+			}
+			if from, to, rtt := x.SiteOf[h], x.SiteOf[o.Peer], x.betweenGateways(h, o); from != to {
+				out[from], in[to] = append(out[from], Entry{x.FirstSite + to, rtt}), append(in[to], Entry{x.FirstSite + from, rtt})
 			}
 		}
 	}
-	parallel.For(len(inbound), func(i int) {
-		if len(inbound[i]) > maxInbound {
-			inbound[i] = Vector(inbound[i].Nearest(maxInbound))
+	share := trimmed
+	if f.HasFalseRTTs() {
+		share = 0.5 // the longer of two
+	}
+	parallel.For(len(out), func(i int) {
+		own := len(out[i])
+		all := append(out[i], in[i]...)
+		if len(in[i]) <= maxInbound {
+			out[i] = all.quantiles(share)
+			return
 		}
+		probed := slices.Clone(all[:own]).Sorted()
+		all = all.quantiles(share)
+		farthest := evidence.Unknown
+		if near := all.Nearest(maxInbound); len(near) == maxInbound {
+			farthest = near[maxInbound-1].RTT
+		}
+		out[i] = slices.DeleteFunc(all, func(e Entry) bool { return e.RTT >= farthest && probed.RTTTo(e.To) == evidence.Unknown })
 	})
-	return inbound
+	return out
 }
 
 // Between implements [Model].
@@ -141,6 +173,17 @@ func (x *Estimator) Between(a, b evidence.HostID) evidence.Millis {
 func (x *Estimator) HasPeers(i int32) bool {
 	own := x.Vectors[i] // ends with the sites, itself among them
 	return len(own) > 1 && own[len(own)-2].To >= x.FirstSite
+}
+
+// NearestPeers returns up to n sites that one has measured RTTs to, the nearest first.
+func (x *Estimator) NearestPeers(i int32, n int) (near Shortlist) {
+	near = make(Shortlist, 0, n)
+	for _, e := range x.Vectors[i][len(x.Vectors[i].below(x.FirstSite)):] {
+		if j := e.To - x.FirstSite; j != i {
+			near.Offer(j, e.RTT)
+		}
+	}
+	return near
 }
 
 // IsFresh reports whether site i has a measured RTT to site j that is not stale.
@@ -171,17 +214,28 @@ func (b Bounds) At(share evidence.Millis) evidence.Millis {
 	return b.Least + share*(b.Most-b.Least)
 }
 
-// Bounds applies the triangle inequality to every waypoint that two sites share,
-// for the RTT between their gateways. A measured RTT beats any estimate.
+// Bounds returns those of the RTT between two sites' gateways. They are equal for an RTT
+// that was measured, or that comes from the embedding.
 func (x *Estimator) Bounds(i, j int32) Bounds {
+	b, direct := x.byWaypoints(i, j)
+	if x.Embedding != nil && !direct && b.Least < tight*b.Most {
+		rtt := min(b.Most, x.Embedding.between(i, j))
+		return Bounds{rtt, rtt}
+	}
+	return b
+}
+
+// byWaypoints applies the triangle inequality to every waypoint that two sites share. It reports
+// whether the most is direct: packets pass close to the best router, but not to some third host.
+func (x *Estimator) byWaypoints(i, j int32) (_ Bounds, direct bool) {
 	if i == j {
-		return Bounds{}
+		return Bounds{}, true
 	}
 	a, b := x.Vectors[i], x.Vectors[j]
 	if rtt := min(a.RTTTo(x.FirstSite+j), b.RTTTo(x.FirstSite+i)); rtt < evidence.Unknown {
-		return Bounds{rtt, rtt}
+		return Bounds{rtt, rtt}, true
 	}
-	least, most := evidence.Millis(0), evidence.Unknown
+	least, most, byRouter := evidence.Millis(0), evidence.Unknown, evidence.Unknown
 	for len(a) > 0 && len(b) > 0 {
 		switch p, q := a[0], b[0]; {
 		case p.To < q.To:
@@ -189,10 +243,12 @@ func (x *Estimator) Bounds(i, j int32) Bounds {
 		case p.To > q.To:
 			b = b[1:]
 		default:
-			most = min(most, p.RTT+q.RTT)
+			if most = min(most, p.RTT+q.RTT); p.To < x.FirstSite {
+				byRouter = most
+			}
 			least = max(least, directShare*p.RTT-q.RTT, directShare*q.RTT-p.RTT)
 			a, b = a[1:], b[1:]
 		}
 	}
-	return Bounds{min(least, most), most}
+	return Bounds{min(least, most), most}, byRouter < evidence.Unknown && tight*byRouter <= most
 }

@@ -20,14 +20,14 @@ func near(got evidence.Millis, want float64) bool { return math.Abs(float64(got)
 
 func TestSharedWaypointsBoundAnRTT(t *testing.T) {
 	paths := []measure.Measurement{trace("a", "203.0.113.5=10"), trace("b", "203.0.113.5=30"), trace("c", "203.0.113.9=1")}
-	x := rtt.NewEstimator(evidencetest.Fleet(t, paths...))
+	x := rtt.NewEstimator(evidencetest.Fleet(t, paths...), nil)
 	if b := x.Bounds(x.SiteOf[0], x.SiteOf[1]); !near(b.Least, 17) || !near(b.Most, 40) || !near(x.Between(0, 1), 36.55) {
 		t.Errorf("got %v within %+v, want 36.55 within 17 to 40", x.Between(0, 1), b)
 	}
 	if got := x.Between(0, 2); got != evidence.Unknown {
 		t.Errorf("hosts that share nothing are %v apart", got)
 	}
-	if got := rtt.NewEstimator(evidencetest.Fleet(t, append(paths, ping("b", "a", 55))...)).Between(0, 1); got != 55 {
+	if got := rtt.NewEstimator(evidencetest.Fleet(t, append(paths, ping("b", "a", 55))...), nil).Between(0, 1); got != 55 {
 		t.Errorf("a measured pair is %v apart, want 55", got)
 	}
 }
@@ -42,7 +42,7 @@ func TestASiteIsTheHostsBehindOneGateway(t *testing.T) {
 			}
 			traces = append(traces, trace(fmt.Sprint("h", h), fmt.Sprintf("%s192.0.2.1=%d 203.0.113.5=20", path, h+1)))
 		}
-		x := rtt.NewEstimator(evidencetest.Fleet(t, traces...))
+		x := rtt.NewEstimator(evidencetest.Fleet(t, traces...), nil)
 		if same := x.SiteOf[0] == x.SiteOf[1]; same != want || same && x.Between(0, 1) != 3 {
 			t.Errorf("after %d hops of their own, they are one site: %v, and %v ms apart", ownHops, same, x.Between(0, 1))
 		}
@@ -64,7 +64,7 @@ func TestPingsCanDisproveAGateway(t *testing.T) {
 				all = append(all, ping("h0", fmt.Sprint("h", h), 2))
 			}
 		}
-		if x := rtt.NewEstimator(evidencetest.Fleet(t, all...)); (len(x.Sites) == 1) != c.sites {
+		if x := rtt.NewEstimator(evidencetest.Fleet(t, all...), nil); (len(x.Sites) == 1) != c.sites {
 			t.Errorf("%+v: got %d sites", c, len(x.Sites))
 		}
 	}
@@ -74,7 +74,7 @@ func TestAnycastTargetsAreToldFromTheData(t *testing.T) {
 	// A host that only reaches the target is linked to the first if that is one machine.
 	isAnycast := func(all []measure.Measurement) bool {
 		f := evidencetest.Fleet(t, append(all, trace("other", "* * 203.0.113.5=500"))...)
-		return rtt.NewEstimator(f).Between(0, f.Find("other")) == evidence.Unknown
+		return rtt.NewEstimator(f, nil).Between(0, f.Find("other")) == evidence.Unknown
 	}
 	for entrances, want := range map[int]bool{4: false, 5: true} {
 		var all []measure.Measurement
@@ -126,7 +126,7 @@ func TestAShortlistKeepsTheNearestOfWhatItIsOffered(t *testing.T) {
 
 func TestATableLinksTwoHostsThroughAThird(t *testing.T) {
 	f := evidencetest.Fleet(t, trace("a", "203.0.113.5=1"), trace("b", "203.0.113.5=1"), ping("b", "c", 7), ping("c", "d", 3))
-	table := rtt.NewTable(f, rtt.NewEstimator(f))
+	table := rtt.NewTable(f, rtt.NewEstimator(f, nil))
 	if got, err := table.RTT("a", "c"); err != nil || got != (rtt.Estimate{Host: "c", RTT: measure.Millis(8.7)}) {
 		t.Errorf("got %+v, %v; want an estimate of 1.7 + 7 ms", got, err)
 	}

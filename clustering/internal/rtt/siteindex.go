@@ -19,7 +19,7 @@ type siteIndex struct {
 
 func (x *Estimator) indexed() searchable {
 	users := Users(x.Vectors, x.Waypoints())
-	lean := &Estimator{Layout: Layout{SiteOf: x.SiteOf, Access: x.Access}, Vectors: make([]Vector, len(x.Sites))}
+	lean := &Estimator{Layout: Layout{SiteOf: x.SiteOf, Access: x.Access}, Vectors: make([]Vector, len(x.Sites)), Embedding: x.Embedding}
 	renumbered := make([]int32, len(users))
 	for waypoint := range int32(len(users)) {
 		switch {
@@ -85,6 +85,14 @@ func (x *siteIndex) search(a evidence.HostID, limit *evidence.Millis, offer func
 		}
 	}
 	visit(own)
+	if x.Embedding != nil { // which follows no waypoint
+		for other := range int32(len(x.Sites)) {
+			if other != own {
+				visit(other)
+			}
+		}
+		return
+	}
 
 	// A cursor is a waypoint, and the sites around it that are still to be seen.
 	type cursor struct {

@@ -5,16 +5,19 @@ import (
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
+	"github.com/tracecluster/tracecluster/clustering/internal/fabric"
 	"github.com/tracecluster/tracecluster/clustering/internal/index"
 	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 )
 
-// A Site is the hosts behind one gateway, or a host with no known gateway.
+// A Site is the hosts of one fabric or behind one gateway, or a host with neither.
 // Their packets take the same way from there on, so what one of them measures
 // holds for all, give or take its own access link.
 type Site struct {
-	Hosts   []evidence.HostID // in the sample order
+	Hosts []evidence.HostID // in the sample order
+	// Fabric is nil unless the site is one.
+	Fabric  *fabric.Building
 	gateway evidence.RouterID
 }
 
@@ -22,17 +25,24 @@ type Site struct {
 type Layout struct {
 	Sites  []Site
 	SiteOf []int32
-	// Access is each host's RTT to its gateway, or 0 if it has none.
+	// Access is each host's RTT to its gateway, or 0 if it has none. In a fabric
+	// it is half the usual RTT there, whatever the switches' slow answers say.
 	Access []evidence.Millis
 }
 
-// FindSites groups hosts by the first router that all their paths pass, and that
+// FindSites groups the hosts outside fabrics by the first router that all their paths pass, and that
 // is public or passed by others too. It reads only the observations that use
 // accepts, and takes no router for a gateway unless trusted does.
-func FindSites(f *evidence.Fleet, use func(*evidence.Observation) bool, trusted func(evidence.RouterID) bool) Layout {
+func FindSites(f *evidence.Fleet, fabrics []fabric.Building, use func(*evidence.Observation) bool, trusted func(evidence.RouterID) bool) Layout {
 	l := Layout{SiteOf: make([]int32, len(f.Hosts)), Access: make([]evidence.Millis, len(f.Hosts))}
 	exits := make([][evidence.GatewayDepth]Entry, len(f.Hosts))
 	users := make([]int32, f.Routers.Count())
+	fabricOf := make([]*fabric.Building, len(f.Hosts))
+	for i, b := range fabrics {
+		for _, h := range b.Hosts {
+			fabricOf[h] = &fabrics[i]
+		}
+	}
 	parallel.For(len(f.Hosts), func(h int) { exits[h] = exitOf(f, evidence.HostID(h), use) })
 	for _, exit := range exits {
 		for _, e := range exit {
@@ -41,16 +51,20 @@ func FindSites(f *evidence.Fleet, use func(*evidence.Observation) bool, trusted 
 			}
 		}
 	}
+	isShared := func(e Entry) bool {
+		return e.To != index.None && (users[e.To] > 1 || addrscope.IsPublic(f.Routers.Addr(e.To)))
+	}
 	byGateway := map[evidence.RouterID]int32{}
 	for _, h := range f.Shuffled {
-		gateway := Entry{To: index.None}
-		for _, e := range exits[h] {
-			if e.To != index.None && (users[e.To] > 1 || addrscope.IsPublic(f.Routers.Addr(e.To))) {
-				if trusted(e.To) {
-					gateway = e
-				}
-				break
+		if b := fabricOf[h]; b != nil {
+			if h == b.Hosts[0] {
+				l.addFabric(b)
 			}
+			continue
+		}
+		gateway := Entry{To: index.None}
+		if i := slices.IndexFunc(exits[h][:], isShared); i >= 0 && trusted(exits[h][i].To) {
+			gateway = exits[h][i]
 		}
 		i, ok := byGateway[gateway.To]
 		if !ok || gateway.To == index.None {
@@ -62,6 +76,15 @@ func FindSites(f *evidence.Fleet, use func(*evidence.Observation) bool, trusted 
 		l.SiteOf[h], l.Access[h] = i, gateway.RTT
 	}
 	return l
+}
+
+func (l *Layout) addFabric(b *fabric.Building) {
+	for _, h := range b.Hosts {
+		if l.SiteOf[h] = int32(len(l.Sites)); b.RTT < evidence.Unknown {
+			l.Access[h] = b.RTT / 2
+		}
+	}
+	l.Sites = append(l.Sites, Site{Hosts: b.Hosts, Fabric: b, gateway: index.None})
 }
 
 // exitOf returns the router at each of the first TTLs, with its least RTT, up
@@ -168,4 +191,14 @@ func (l Layout) MeanSiteSize() float64 {
 		}
 	}
 	return max(1, hosts/max(1, gateways))
+}
+
+// Fabrics returns those of the sites that are.
+func (l Layout) Fabrics() (fabrics []fabric.Building) {
+	for _, site := range l.Sites {
+		if site.Fabric != nil {
+			fabrics = append(fabrics, *site.Fabric)
+		}
+	}
+	return fabrics
 }

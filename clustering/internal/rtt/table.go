@@ -34,6 +34,7 @@ type Table struct {
 	model    searchable
 	// sitePoints has each site's coordinates, unless the model has each host's.
 	sitePoints Coordinates
+	order      fabricOrder
 }
 
 // An Estimate is a clustering.Estimate.
@@ -49,7 +50,19 @@ func NewTable(f *evidence.Fleet, model Model) *Table {
 	for h, v := range t.measured {
 		t.ids[h], t.measured[h] = f.Hosts[h].ID, v.below(evidence.HostID(len(f.Hosts)))
 	}
+	if x, ok := model.(*Estimator); ok {
+		t.order = orderOf(x.Fabrics(), len(f.Hosts))
+		t.dropShortCuts(x)
+	}
 	return t
+}
+
+func (t *Table) dropShortCuts(x *Estimator) {
+	for h, v := range t.measured {
+		t.measured[h] = slices.DeleteFunc(v, func(e Entry) bool {
+			return x.isShortCut(evidence.HostID(h), e.To, e.RTT)
+		})
+	}
 }
 
 func (t *Table) find(id string) (evidence.HostID, error) {
@@ -113,14 +126,42 @@ func (t *Table) around(a evidence.HostID, limit *evidence.Millis, offer func(b e
 // microsecond is what RTTs are rounded to.
 const microsecond evidence.Millis = 0.001
 
-// Nearest returns up to n hosts by rising RTT from the given one.
+// Nearest returns up to n hosts, the nearest to the given one first. That goes by
+// their RTTs, but in the host's own fabric by their levels first.
 func (t *Table) Nearest(host string, n int) ([]Estimate, error) {
 	a, err := t.find(host)
 	if err != nil || n <= 0 {
 		return nil, err
 	}
 	var near []Entry
-	limit := evidence.Unknown
+	t.order.rings(a, func(ring []evidence.HostID) bool {
+		before := len(near)
+		for _, b := range ring {
+			rtt, _ := t.between(a, b)
+			near = append(near, shown(b, rtt))
+		}
+		slices.SortFunc(near[before:], ByRTT)
+		return len(near) < n
+	})
+	if len(near) < n {
+		near = append(near, t.nearestBut(a, near, n-len(near))...)
+	}
+	var estimates []Estimate
+	for _, e := range index.Head(near, n) {
+		ms, measured := t.between(a, e.To)
+		estimates = append(estimates, Estimate{Host: t.ids[e.To], RTT: evidence.RTTOf(ms), Measured: measured})
+	}
+	return estimates, nil
+}
+
+// shown rounds an RTT, so that hosts that are shown as equally far go by id.
+func shown(h evidence.HostID, rtt evidence.Millis) Entry {
+	return Entry{h, evidence.MillisOf(evidence.RTTOf(rtt))}
+}
+
+// nearestBut returns up to n hosts by rising RTT from a, leaving some out.
+func (t *Table) nearestBut(a evidence.HostID, but []Entry, n int) (near []Entry) {
+	listed, limit := slices.Clone(Vector(but)).Sorted(), evidence.Unknown
 	trim := func() {
 		slices.SortFunc(near, ByRTT)
 		if near = index.Head(near, n); len(near) == n {
@@ -128,16 +169,13 @@ func (t *Table) Nearest(host string, n int) ([]Estimate, error) {
 		}
 	}
 	t.around(a, &limit, func(b evidence.HostID, rtt evidence.Millis) {
-		// Hosts that are shown as equally far go by id.
-		if near = append(near, Entry{b, evidence.MillisOf(evidence.RTTOf(rtt))}); len(near)/2 >= n || len(near) == n {
+		if listed.RTTTo(b) < evidence.Unknown {
+			return
+		}
+		if near = append(near, shown(b, rtt)); len(near)/2 >= n || len(near) == n {
 			trim()
 		}
 	})
 	trim()
-	var estimates []Estimate
-	for _, e := range near {
-		ms, measured := t.between(a, e.To)
-		estimates = append(estimates, Estimate{Host: t.ids[e.To], RTT: evidence.RTTOf(ms), Measured: measured})
-	}
-	return estimates, nil
+	return near
 }

@@ -26,14 +26,25 @@ func ByRTT(a, b Entry) int {
 type Vector []Entry
 
 // Sorted makes a vector of entries in any order, keeping the least RTT to each.
-func (v Vector) Sorted() Vector {
+func (v Vector) Sorted() Vector { return v.quantiles(0) }
+
+// quantiles is [Vector.Sorted], but keeps the RTT a share of the way up from the least.
+func (v Vector) quantiles(share float64) Vector {
 	slices.SortFunc(v, func(a, b Entry) int {
 		if a.To != b.To {
 			return int(a.To - b.To)
 		}
 		return cmp.Compare(a.RTT, b.RTT)
 	})
-	return slices.CompactFunc(v, func(a, b Entry) bool { return a.To == b.To })
+	kept := v[:0]
+	for len(v) > 0 {
+		n := 1
+		for n < len(v) && v[n].To == v[0].To {
+			n++
+		}
+		kept, v = append(kept, v[int(share*float64(n))]), v[n:]
+	}
+	return kept
 }
 
 // below returns the entries before the one for to.

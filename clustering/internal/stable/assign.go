@@ -10,8 +10,8 @@ import (
 
 // assignPrevious makes a cluster of what is left of each previous leaf.
 func (r *reconciler) assignPrevious() {
-	proposedFor := r.Root.LeafOf(len(r.fleet.Hosts))
-	for _, leaf := range r.previous.Root.Leaves() {
+	proposedFor := tree.ClusterOf(r.leaves, len(r.fleet.Hosts))
+	for _, leaf := range r.previous {
 		var proposals index.Interner[*tree.Node]
 		var hosts [][]evidence.HostID
 		var pending []evidence.HostID // not placed this time, but more may be known soon
@@ -52,7 +52,7 @@ func (r *reconciler) assignNewcomers() {
 			placed[i] = p.hosts
 		}
 		for _, h := range leaf.Hosts {
-			if r.previous.leafOf[h] == nil {
+			if r.before[h] == nil {
 				i := r.bestPart(h, placed)
 				joining[i] = append(joining[i], h)
 			}
@@ -67,7 +67,7 @@ func (r *reconciler) assignNewcomers() {
 func (r *reconciler) bestPart(h evidence.HostID, placed [][]evidence.HostID) int {
 	if newcomer := []evidence.HostID{h}; len(placed) > 1 {
 		i := r.nearest(newcomer, placed)
-		if i != index.None && IsClearlyLess(r.between(newcomer, placed[i]), r.between(newcomer, placed[0])) {
+		if i != index.None && r.isClearlyLess(r.between(newcomer, placed[i]), r.between(newcomer, placed[0])) {
 			return i
 		}
 	}
@@ -85,7 +85,7 @@ func (r *reconciler) assignNewLeaves(leaves []*tree.Node) {
 	}
 	for _, leaf := range leaves {
 		hosts, nearest := r.fleet.Shuffle(slices.Clone(leaf.Hosts)), index.None
-		if r.Granularity.MaxSize == 0 && r.Granularity.MaxRTT == 0 || r.wanted > 0 {
+		if !leaf.Clear && (r.Granularity.MaxSize == 0 && r.Granularity.MaxRTT == 0 || r.wanted > 0) {
 			nearest = r.nearest(hosts, samples)
 		}
 		if nearest == index.None || r.wanted == 0 && !r.liesIn(hosts, settled[nearest]) {

@@ -20,13 +20,13 @@ const (
 type hostSets struct {
 	fleet    *evidence.Fleet
 	distance func(a, b evidence.HostID) evidence.Millis
-	// unsettled marks the hosts for which answers are still to come, their own
-	// or their site's.
-	unsettled []bool
+	// waiting marks the hosts whose own answers are still to come, and unsettled
+	// those too whose site's are.
+	waiting, unsettled []bool
 }
 
 func newHostSets(f *evidence.Fleet, p Proposal) hostSets {
-	s := hostSets{fleet: f, distance: p.Distance, unsettled: slices.Clone(p.Waiting)}
+	s := hostSets{fleet: f, distance: p.Distance, waiting: p.Waiting, unsettled: slices.Clone(p.Waiting)}
 	for _, site := range p.Sites {
 		if slices.ContainsFunc(site.Hosts, func(h evidence.HostID) bool { return p.Waiting[h] }) {
 			for _, h := range site.Hosts {
@@ -40,6 +40,11 @@ func newHostSets(f *evidence.Fleet, p Proposal) hostSets {
 // isSettled reports whether most of the hosts have all their answers in.
 func (s hostSets) isSettled(hosts []evidence.HostID) bool {
 	return !halfOrMore(hosts, func(h evidence.HostID) bool { return s.unsettled[h] })
+}
+
+// hasAnswered reports whether most of the hosts have their own answers in.
+func (s hostSets) hasAnswered(hosts []evidence.HostID) bool {
+	return !halfOrMore(hosts, func(h evidence.HostID) bool { return s.waiting[h] })
 }
 
 // hasMoved reports whether the hosts' own paths say that they were rerouted.

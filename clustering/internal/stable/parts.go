@@ -62,7 +62,7 @@ func (r *reconciler) move(to *cluster, parts ...*part) {
 // each other.
 func (r *reconciler) liesIn(hosts []evidence.HostID, c *cluster) bool {
 	width := r.within(r.sampleOfCluster(c, nil))
-	return width < evidence.Unknown && r.toCluster(hosts, c, nil) <= tree.TierContrast*width+GainSlack
+	return width < evidence.Unknown && r.toCluster(hosts, c, nil) <= tree.TierContrast*width+r.slack
 }
 
 func (r *reconciler) sampleOfCluster(c *cluster, but *part) (hosts []evidence.HostID) {

@@ -16,16 +16,18 @@ import (
 const (
 	// clearGain is how many times nearer hosts must get by changing cluster.
 	clearGain = 1.5
-	// GainSlack is the ms that come on top: so short an RTT says little about the network.
-	GainSlack = 0.2
+	// slackPerNoise times the noise of the distances comes on top.
+	slackPerNoise = 2
 	// A part stands out if it is splitContrast times as far as its cluster is wide.
 	splitContrast = 2
 )
 
 // IsClearlyLess reports whether jitter cannot explain how much less a is than b.
-func IsClearlyLess(a, b evidence.Millis) bool { return clearGain*a+GainSlack < b }
+func IsClearlyLess(a, b evidence.Millis) bool { return clearGain*a < b }
 
-// A reconciler brings the previous leaves as far towards those that the
+func (r *reconciler) isClearlyLess(a, b evidence.Millis) bool { return IsClearlyLess(a, b-r.slack) }
+
+// A reconciler brings the previous clusters of one level as far towards those that the
 // algorithm proposes as there is clear reason to.
 //
 // Each of its changes either joins two parts or gives a part a cluster of its own,
@@ -34,16 +36,21 @@ func IsClearlyLess(a, b evidence.Millis) bool { return clearGain*a+GainSlack < b
 type reconciler struct {
 	Proposal
 	hostSets
-	previous *predecessor
-	leaves   []*tree.Node // proposed
-	clusters []*cluster
-	partsOf  map[*tree.Node][]*part // by proposed leaf, the largest first
+	slack evidence.Millis
+	// The clusters of the level, as leaves, and each host's previous one.
+	leaves, previous, before []*tree.Node
+	clusters                 []*cluster
+	partsOf                  map[*tree.Node][]*part // by proposed leaf, the largest first
 	// wanted is the number of clusters that the granularity calls for, or 0 for any.
 	wanted int
 }
 
-func reconcile(f *evidence.Fleet, p Proposal, previous *predecessor) *tree.Node {
-	r := &reconciler{Proposal: p, hostSets: newHostSets(f, p), previous: previous, leaves: p.Root.Leaves(), partsOf: map[*tree.Node][]*part{}}
+// reconcileLevel returns the clusters of a level as leaves. It is given them so too.
+func reconcileLevel(sets hostSets, p Proposal, proposed, previous []*tree.Node) (level []*tree.Node) {
+	r := &reconciler{
+		Proposal: p, hostSets: sets, slack: slackPerNoise * p.Noise, partsOf: map[*tree.Node][]*part{},
+		leaves: proposed, previous: previous, before: tree.ClusterOf(previous, len(sets.fleet.Hosts)),
+	}
 	if g := p.Granularity; len(r.leaves) <= g.Clusters || !p.Linked && g.MaxSize == 0 && g.Clusters > 0 {
 		r.wanted = len(r.leaves)
 	}
@@ -55,7 +62,14 @@ func reconcile(f *evidence.Fleet, p Proposal, previous *predecessor) *tree.Node 
 	for changed := true; changed; {
 		changed = r.applyChanges() || r.meetCount()
 	}
-	return r.tiers()
+	for _, c := range r.clusters {
+		leaf := &tree.Node{Level: proposed[0].Level}
+		for _, p := range c.parts {
+			leaf.Hosts = append(leaf.Hosts, p.hosts...)
+		}
+		level = append(level, leaf)
+	}
+	return level
 }
 
 // guessThreshold stands in for an algorithm that has no merge threshold. What
@@ -96,11 +110,12 @@ func (r *reconciler) applyChanges() (changed bool) {
 func (r *reconciler) betterCluster(p *part) *cluster {
 	core := p.cluster.core()
 	dense := r.Granularity.MaxSize > 0 && p.cluster.size > r.Granularity.MaxSize
-	if !dense && (!r.isSettled(p.hosts) || !r.isSettled(core.hosts)) {
+	apart := (p.proposed.Clear || core.proposed.Clear) && r.hasAnswered(p.hosts)
+	if !dense && !apart && (!r.isSettled(p.hosts) || !r.isSettled(core.hosts)) {
 		return nil
 	}
 	stay := r.toCluster(p.hosts, p.cluster, p)
-	mustLeave := dense || r.standsOut(p) || r.isTooWide(p, p.cluster)
+	mustLeave := dense || apart || r.standsOut(p) || r.isTooWide(p, p.cluster)
 
 	var best *cluster
 	least := evidence.Unknown
@@ -112,7 +127,7 @@ func (r *reconciler) betterCluster(p *part) *cluster {
 		}
 	}
 	switch {
-	case best != nil && (IsClearlyLess(least, stay) || mustLeave && best.core().proposed == p.proposed):
+	case best != nil && (r.isClearlyLess(least, stay) || mustLeave && best.core().proposed == p.proposed):
 		return best
 	case mustLeave:
 		return r.newCluster()
@@ -127,11 +142,11 @@ func (r *reconciler) betterCluster(p *part) *cluster {
 func (r *reconciler) standsOut(p *part) bool {
 	core := p.cluster.core()
 	apart := r.between(p.hosts, core.hosts)
-	if !IsClearlyLess(max(p.proposed.Threshold, core.proposed.Threshold), apart) {
+	if !r.isClearlyLess(max(p.proposed.Threshold, core.proposed.Threshold), apart) {
 		return false
 	}
 	width := r.within(r.sampleOfCluster(p.cluster, p))
-	return width == evidence.Unknown || r.hasMoved(p.hosts) || apart > splitContrast*width+GainSlack
+	return width == evidence.Unknown || r.hasMoved(p.hosts) || apart > splitContrast*width+r.slack
 }
 
 // sameCluster returns a cluster that is clearly one with c, or nil. They must be
@@ -142,9 +157,13 @@ func (r *reconciler) sameCluster(c *cluster) *cluster {
 		return nil
 	}
 	own := c.core().hosts
+	if first := r.partsOf[c.core().proposed][0]; first.proposed.Clear && first != c.core() && first == first.cluster.core() &&
+		len(c.parts) == 1 && r.hasAnswered(own) && r.hasRoom(first.cluster, c.parts...) {
+		return first.cluster
+	}
 	for _, m := range r.mergers(c) {
 		switch others := m.to.core().hosts; {
-		case !IsClearlyLess(m.apart, c.core().proposed.Threshold):
+		case !r.isClearlyLess(m.apart, c.core().proposed.Threshold):
 		case r.hasMoved(own), r.hasMoved(others),
 			r.isNew(own) && (m.to.size == 1 || r.liesIn(own, m.to)),
 			r.liesIn(own, m.to) && r.liesIn(others, c):
@@ -224,12 +243,12 @@ func (r *reconciler) cost(c change) float64 {
 	placed := 0.0
 	for _, p := range c.parts {
 		for _, h := range p.hosts {
-			if r.previous.leafOf[h] != nil {
+			if r.before[h] != nil {
 				placed++
 			}
 		}
 	}
-	apart := float64(min(c.apart, rtt.FarApart)) + GainSlack
+	apart := float64(min(c.apart, rtt.FarApart)+r.slack) + math.SmallestNonzeroFloat32
 	if c.to == nil {
 		apart = 1 / apart
 	}

@@ -24,11 +24,13 @@ type Proposal struct {
 	// Root is the tree. Hosts that are not in it are unplaced.
 	Root        *tree.Node
 	Granularity tree.Granularity
-	// Recut, if set, returns the tree that would be made in view of each host's previous leaf.
-	Recut func(leafOf []*tree.Node) *tree.Node
+	// Recut, if set, returns the tree that would be made in view of the previous one.
+	Recut func(previous *tree.Node) *tree.Node
 	// Distance returns Unknown if nothing links two hosts.
 	Distance func(a, b evidence.HostID) evidence.Millis
-	// Linked says that the tree was built on those distances, and its leaves have
+	// Noise is how far off a short distance typically is.
+	Noise evidence.Millis
+	// Linked says that the tree was built on those distances, so that it has one depth, and
 	// merge thresholds. Timed says too that they are RTTs, and that its nodes have theirs.
 	Linked, Timed bool
 	// Waiting marks the hosts whose answers are still to come, and Sites groups those
@@ -37,12 +39,19 @@ type Proposal struct {
 	Sites   []rtt.Site
 }
 
+// tidy takes out of a tree what divides nothing, and sorts it.
+func (p Proposal) tidy(root *tree.Node) {
+	if p.Linked {
+		root.Compact()
+	} else {
+		root.Simplify()
+	}
+}
+
 // Afresh takes a proposed tree as it is, and only hands on the previous ids.
-func Afresh(f *evidence.Fleet, proposed *tree.Node, previous Version) Version {
-	proposed.Simplify()
-	before := newPredecessor(f, previous)
-	before.handOn(proposed)
-	return before.succeed(f, proposed)
+func Afresh(f *evidence.Fleet, p Proposal, previous Version) Version {
+	p.tidy(p.Root)
+	return newPredecessor(previous).succeed(f, p.Root)
 }
 
 // maxPasses bounds the work where one change calls for another, which is seldom. Too few
@@ -51,27 +60,25 @@ const maxPasses = 4
 
 // Next returns the previous tree, changed only where the proposal clearly calls for it.
 func Next(f *evidence.Fleet, p Proposal, previous Version) Version {
-	if p.Root.Simplify(); previous.Root == nil || p.Root.Size == 0 {
-		return Afresh(f, p.Root, previous)
+	if p.tidy(p.Root); previous.Root == nil || previous.Root.Size == 0 || p.Root.Size == 0 {
+		return Afresh(f, p, previous)
 	}
 	if p.Recut == nil {
-		before := newPredecessor(f, previous)
-		return before.succeed(f, reconcile(f, p, before))
+		return newPredecessor(previous).succeed(f, reconcile(f, p, previous.Root))
 	}
 	// The proposal depends on the previous tree. So that the next run on this
 	// evidence changes nothing, go on until the new tree leads to the same one.
 	var last []uint64
+	root := previous.Root
 	for range maxPasses {
-		before := newPredecessor(f, previous)
-		p.Root = p.Recut(before.leafOf)
-		p.Root.Simplify()
+		p.Root = p.Recut(root)
 		var shape []uint64
 		if fingerprint(f, p.Root, func(_ *tree.Node, sum uint64) { shape = append(shape, sum) }); slices.Equal(shape, last) {
 			break
 		}
-		previous, last = before.succeed(f, reconcile(f, p, before)), shape
+		root, last = reconcile(f, p, root), shape
 	}
-	return previous
+	return newPredecessor(previous).succeed(f, root)
 }
 
 // fingerprint visits each node of a tree with the sum of its hosts' ranks.

@@ -58,7 +58,7 @@ func (c change) want(t *testing.T, want string) {
 	t.Helper()
 	f := evidence.Resolve(evidencetest.Log(t, evidencetest.Hosts(len(c.at))), evidence.Config{}).Fleet
 	p := stable.Proposal{
-		Root: parse(c.proposed), Linked: true, Waiting: make([]bool, len(c.at)),
+		Root: parse(c.proposed), Linked: true, Noise: 0.1, Waiting: make([]bool, len(c.at)),
 		Distance: func(a, b evidence.HostID) evidence.Millis { return max(c.at[a]-c.at[b], c.at[b]-c.at[a]) },
 	}
 	p.Root.Walk(func(n *tree.Node) { n.Threshold = c.threshold })
@@ -105,15 +105,15 @@ func TestANewcomerJoinsMostOfThoseThatItIsProposedWith(t *testing.T) {
 
 func TestALeafChangesParentOnlyForAClearGain(t *testing.T) {
 	// Host 1 is 10 ms from the tier that it is proposed in.
-	c := change{at: []evidence.Millis{-20, 0, 5, 15}, previous: "c0(c1(c2(0) c3(1)) c4(c5(2) c6(3)))", proposed: "((0) ((1) (2) (3)))", threshold: 1}
+	c := change{at: []evidence.Millis{-15, 0, 5, 15}, previous: "c0(c1(c2(0) c3(1)) c4(c5(2) c6(3)))", proposed: "((0) ((1) (2) (3)))", threshold: 1}
 	c.want(t, c.previous)
-	c.at[0] = -21
+	c.at[0] = -16
 	c.want(t, "c0(c4(c3(1) c5(2) c6(3)) c1(c2(0)))")
 }
 
 func TestAfreshHandsIDsOnByOverlapAndNeverUsesOneAgain(t *testing.T) {
 	f := evidence.Resolve(evidencetest.Log(t, evidencetest.Hosts(6)), evidence.Config{}).Fleet
-	next := stable.Afresh(f, parse("((0) (1 2) (3 4 5))"), stable.Version{Root: parse("c0(c1(0 1 2) c2(3 4) c3(5))"), IDsIssued: 9})
+	next := stable.Afresh(f, stable.Proposal{Root: parse("((0) (1 2) (3 4 5))")}, stable.Version{Root: parse("c0(c1(0 1 2) c2(3 4) c3(5))"), IDsIssued: 9})
 	if got, want := format(next.Root), "c0(c2(3 4 5) c1(1 2) c9(0))"; got != want || next.IDsIssued != 10 {
 		t.Errorf("got %s and %d ids issued, want %s and 10", got, next.IDsIssued, want)
 	}
@@ -135,7 +135,7 @@ func TestARouterIsListedWhileItIsMostlyOneClustersOwn(t *testing.T) {
 			previous.Children[1].Routers = append(previous.Children[1].Routers, netip.AddrFrom4([4]byte{192, 0, 2, byte(n)}))
 		}
 		f := evidence.Resolve(evidencetest.Log(t, hosts, traces...), evidence.Config{}).Fleet
-		for _, addr := range stable.Afresh(f, parse(clusters), stable.Version{Root: previous}).Root.Children[1].Routers {
+		for _, addr := range stable.Afresh(f, stable.Proposal{Root: parse(clusters)}, stable.Version{Root: previous}).Root.Children[1].Routers {
 			routers = append(routers, int(addr.As4()[3]))
 		}
 		return routers
@@ -159,7 +159,7 @@ func TestNextCutsAgainUntilTheProposalRests(t *testing.T) {
 		cuts := 0
 		p := stable.Proposal{
 			Root: parse("(0 1)"), Waiting: make([]bool, 2), Distance: func(_, _ evidence.HostID) evidence.Millis { return 1 },
-			Recut: func([]*tree.Node) *tree.Node { cuts++; return parse(proposals[cuts%len(proposals)]) },
+			Recut: func(*tree.Node) *tree.Node { cuts++; return parse(proposals[cuts%len(proposals)]) },
 		}
 		if stable.Next(f, p, stable.Version{Root: parse("c0(0 1)")}); cuts != want {
 			t.Errorf("proposals that go round %v were cut %d times, want %d", proposals, cuts, want)

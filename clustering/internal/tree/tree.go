@@ -16,10 +16,12 @@ import (
 type Granularity struct {
 	Clusters, MaxSize int
 	MaxRTT            time.Duration
+	FCR               float64
 }
 
-// IsSet reports whether the operator has chosen any.
-func (g Granularity) IsSet() bool { return g != Granularity{} }
+// IsSet reports whether the operator has chosen a number or a limit. A target fcr
+// only splits further.
+func (g Granularity) IsSet() bool { return g != Granularity{FCR: g.FCR} }
 
 // MaxMillis returns MaxRTT, or Unknown if there is none.
 func (g Granularity) MaxMillis() evidence.Millis {
@@ -37,9 +39,13 @@ type Node struct {
 	Landmark netip.Addr
 	Routers  []netip.Addr
 	RTT      evidence.Millis
-	// Threshold is a leaf's merge threshold: the distance at which the algorithm
+	// Threshold is its merge threshold: the distance at which the algorithm
 	// would neither join two parts of it nor keep them apart. It is 0 if unknown.
 	Threshold evidence.Millis
+	// Clear says that its boundary is beyond doubt, whatever an earlier tree has.
+	Clear bool
+	// Level is shared by the clusters at one depth. It is nil at the root, and under the baselines.
+	Level *Level
 
 	// These are set by [Node.Sort]. First is the least of its hosts.
 	Size   int
@@ -116,15 +122,7 @@ func (n *Node) Leaves() (leaves []*Node) {
 }
 
 // LeafOf returns the leaf of each of so many hosts, or nil for one that is in none.
-func (n *Node) LeafOf(hosts int) []*Node {
-	leafOf := make([]*Node, hosts)
-	n.Walk(func(n *Node) {
-		for _, h := range n.Hosts {
-			leafOf[h] = n
-		}
-	})
-	return leafOf
-}
+func (n *Node) LeafOf(hosts int) []*Node { return ClusterOf(n.Leaves(), hosts) }
 
 // Holds reports whether other is n or is below it.
 func (n *Node) Holds(other *Node) bool {
@@ -138,5 +136,5 @@ func (n *Node) Holds(other *Node) bool {
 func ByMostHosts(a, b *Node) int { return cmp.Compare(len(b.Hosts), len(a.Hosts)) }
 
 // TierContrast is how many times as far from the next as it is wide a cluster must be to
-// make a tier. Less makes more tiers, of noise too (TestOnlyDistinctGroupsOfLeavesMakeATier).
+// stand out. Less makes more levels, of noise too (TestOnlyDistinctGroupsOfLeavesMakeALevel).
 const TierContrast = 1.25

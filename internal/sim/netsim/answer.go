@@ -61,6 +61,13 @@ func (n *Network) trace(trace *measure.Trace, source int) {
 			gap, trace.Reached = 0, i == len(responders)-1
 		}
 	}
+	if !trace.Reached && len(responders) > len(trace.Hops) {
+		// As an agent does, it asks the target once more with the highest TTL.
+		packets++
+		if ms, ok := n.echo(responders[len(responders)-1], d); ok {
+			trace.Reached, trace.TargetRTT = true, measure.Millis(ms)
+		}
+	}
 	if trace.Reached {
 		trace.Stop = measure.StopReached
 	}

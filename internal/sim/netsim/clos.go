@@ -144,5 +144,5 @@ func (c *clos) switchesTo(responders []responder, source int, last *layer, d *pr
 
 // takesDetour is never true for both directions between two racks.
 func (c *clos) takesDetour(from, to *layer) bool {
-	return from.firstHost < to.firstHost && rand.New(rand.NewPCG(uint64(from.firstHost), uint64(to.firstHost))).Float64() < c.detours
+	return from.switches[0] < to.switches[0] && rand.New(rand.NewPCG(uint64(from.switches[0]), uint64(to.switches[0]))).Float64() < c.detours
 }

@@ -14,6 +14,8 @@ import (
 type Company struct {
 	// Regions counts all regions. Each of the others counts what one of the level above holds.
 	Regions, Sites, Pods, Racks, Hosts int
+	// Total, if it is not 0, is the number of hosts in all. They are shared among the racks.
+	Total int
 	// Uneven draws each count below the regions' from half to one and a half times its value.
 	Uneven bool
 	// Aggregation and Spines count the equal switches of a pod and of a site. 0 means 4.
@@ -34,12 +36,11 @@ type Company struct {
 	ScatteredAddresses bool
 }
 
-// CompanyOf returns an uneven company of about so many hosts, with both kinds of link.
+// CompanyOf returns an uneven company of so many hosts, with both kinds of link.
 func CompanyOf(hosts int) Company {
-	c := Company{Regions: 2, Sites: 2, Pods: 2, Racks: 2, Uneven: true, Unnumbered: 0.5}
+	c := Company{Regions: 2, Sites: 2, Pods: 2, Racks: 2, Hosts: 8, Total: hosts, Uneven: true, Unnumbered: 0.5}
 	growth := math.Pow(max(1, float64(hosts)/64), 0.25)
 	c.Sites, c.Pods, c.Racks = int(2*math.Sqrt(growth)), int(2*growth), int(2*growth+0.5)
-	c.Hosts = max(1, int(math.Round(float64(hosts)/float64(c.Regions*c.Sites*c.Pods*c.Racks))))
 	return c
 }
 
@@ -58,8 +59,6 @@ type layer struct {
 	// x and y place a region's core on a map, in ms of RTT.
 	x, y float64
 	siteQuirks
-	// firstHost is some host below the layer.
-	firstHost int
 }
 
 type siteQuirks struct{ unnumbered, silent, tunnelled bool }
@@ -76,9 +75,10 @@ func (c Company) Generate(config Config) (*Network, error) {
 	for r := range c.Regions {
 		b.addRegion(r)
 	}
-	if len(b.clos.hosts)+len(b.clos.portOwners) > MaxHosts {
+	if len(b.clos.hosts)+c.Total+len(b.clos.portOwners) > MaxHosts {
 		return nil, fmt.Errorf("a simulated company holds at most %d hosts and links", MaxHosts)
 	}
+	b.rescale()
 	for i, site := range slices.Backward(b.sites) {
 		fromLast := len(b.sites) - 1 - i
 		for _, l := range site {
@@ -135,7 +135,7 @@ func (b *companyBuilder) addSite(core *layer, at Location) {
 			rack := b.addLayer(pod, switches, cableMS, quirks)
 			site, at[3] = append(site, rack), fmt.Sprint("rack", at[2][len("pod"):], "-", r)
 			for range b.count(b.Hosts) {
-				b.clos.hosts = append(b.clos.hosts, server{rack: rack, at: at, stackMS: between(b.random, 0.015, 0.05)})
+				b.clos.hosts = append(b.clos.hosts, server{rack: rack, at: at, stackMS: b.stackMS()})
 			}
 		}
 	}
@@ -143,7 +143,7 @@ func (b *companyBuilder) addSite(core *layer, at Location) {
 }
 
 func (b *companyBuilder) addLayer(up *layer, switches int, uplinkMS float64, quirks siteQuirks) *layer {
-	l := &layer{up: up, uplinkMS: uplinkMS, siteQuirks: quirks, firstHost: len(b.clos.hosts)}
+	l := &layer{up: up, uplinkMS: uplinkMS, siteQuirks: quirks}
 	for range switches {
 		l.switches = append(l.switches, int32(len(b.clos.switches)))
 		b.clos.switches = append(b.clos.switches, closSwitch{layer: l, answerMS: between(b.random, 0.1, 0.8)})
@@ -153,6 +153,21 @@ func (b *companyBuilder) addLayer(up *layer, switches int, uplinkMS float64, qui
 	}
 	return l
 }
+
+// rescale takes hosts out of the racks or adds some, evenly, until there are as many as wanted.
+func (b *companyBuilder) rescale() {
+	if b.Total == 0 {
+		return
+	}
+	hosts := make([]server, b.Total)
+	for i := range hosts {
+		hosts[i] = b.clos.hosts[i*len(b.clos.hosts)/b.Total]
+		hosts[i].stackMS = b.stackMS()
+	}
+	b.clos.hosts = hosts
+}
+
+func (b *companyBuilder) stackMS() float64 { return between(b.random, 0.015, 0.05) }
 
 // network lists the hosts in a random order and under ids that say nothing of their places.
 func (b *companyBuilder) network() *Network {
