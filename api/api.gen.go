@@ -134,7 +134,9 @@ type Application struct {
 
 // Assignment The probes that the server awaits from an agent, or the first 100 of them.
 type Assignment struct {
-	Probes []Probe `json:"probes"`
+	// MovedAt When the host last moved. It comes with probes, whose answers must copy nothing from traces before then.
+	MovedAt time.Time `json:"moved_at,omitempty,omitzero"`
+	Probes  []Probe   `json:"probes"`
 }
 
 // Audit What a report rests on.
@@ -300,7 +302,8 @@ type Enrolment struct {
 	Network string `json:"network,omitempty"`
 }
 
-// Host A machine that has enrolled, or whose measurements were imported.
+// Host A machine that has enrolled, or whose measurements were imported. It has a `clone_addr`
+// while another machine, at that address, calls with its identity and is refused.
 type Host struct {
 	// Addr An IPv4 or IPv6 address.
 	//
@@ -310,14 +313,22 @@ type Host struct {
 	// Agent Whether the host has enrolled.
 	Agent bool `json:"agent"`
 
+	// CloneAddr An IPv4 or IPv6 address.
+	//
+	// Example: 203.0.113.5
+	CloneAddr Addr `json:"clone_addr,omitempty,omitzero"`
+
 	// Cluster Its leaf cluster in the current version, if any.
 	Cluster  string    `json:"cluster,omitempty"`
 	ID       string    `json:"id"`
 	LastSeen time.Time `json:"last_seen,omitempty,omitzero"`
 
 	// Live Whether its agent was heard from in the last 60 seconds.
-	Live    bool   `json:"live"`
-	Network string `json:"network,omitempty"`
+	Live bool `json:"live"`
+
+	// MovedAt When it last moved, or was found misplaced. What was measured earlier is not used.
+	MovedAt time.Time `json:"moved_at,omitempty,omitzero"`
+	Network string    `json:"network,omitempty"`
 
 	// PathsHidden Whether its agent says that its traces show no routers.
 	PathsHidden bool `json:"paths_hidden,omitempty"`
@@ -337,7 +348,8 @@ type Host struct {
 
 // HostDetail A host, its place, and what it has measured.
 type HostDetail struct {
-	// Host A machine that has enrolled, or whose measurements were imported.
+	// Host A machine that has enrolled, or whose measurements were imported. It has a `clone_addr`
+	// while another machine, at that address, calls with its identity and is refused.
 	Host Host `json:"host"`
 
 	// Pings Its newest ping to each of up to 100 targets, but for those of audits.
@@ -450,6 +462,12 @@ type Presence struct {
 	// Example: 203.0.113.5
 	Addr Addr `json:"addr,omitzero"`
 
+	// FirstHops The next hops of the host's default route. If none is left of those that it had, the host has moved.
+	FirstHops *[]Addr `json:"first_hops,omitempty"`
+
+	// Instance A name that the agent draws at random when it starts, by which clones are told apart.
+	Instance string `json:"instance,omitempty"`
+
 	// Network The name of the host's private address space.
 	Network string `json:"network,omitempty"`
 
@@ -552,12 +570,26 @@ type Score struct {
 // It tells of the server's work, and may change while the version does not.
 type Settled = bool
 
-// Status The current version in figures, and the hosts by their state.
+// SomeHosts A number of hosts, and the first ten of their ids.
+type SomeHosts struct {
+	Count int      `json:"count"`
+	First []string `json:"first"`
+}
+
+// Status The current version in figures, and the hosts by their state. `awaited` has the hosts that
+// owe the outstanding probes, and `cloned` those whose identity another machine is using.
+// Each is absent if there are none.
 type Status struct {
 	Algorithm string `json:"algorithm,omitempty"`
 
 	// Auditing Whether an audit is under way.
 	Auditing bool `json:"auditing"`
+
+	// Awaited A number of hosts, and the first ten of their ids.
+	Awaited *SomeHosts `json:"awaited,omitempty"`
+
+	// Cloned A number of hosts, and the first ten of their ids.
+	Cloned *SomeHosts `json:"cloned,omitempty"`
 
 	// Clusters The number of leaves.
 	Clusters          int       `json:"clusters"`
@@ -879,7 +911,9 @@ type ClientInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -895,7 +929,9 @@ type ClientInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -1268,7 +1304,9 @@ func (c *Client) GetReadiness(ctx context.Context, reqEditors ...RequestEditorFn
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -1294,7 +1332,9 @@ func (c *Client) PollProbesWithBody(ctx context.Context, params *PollProbesParam
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -3321,7 +3361,9 @@ type ClientWithResponsesInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -3337,7 +3379,9 @@ type ClientWithResponsesInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -5224,7 +5268,9 @@ func (c *ClientWithResponses) GetReadinessWithResponse(ctx context.Context, reqE
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -5246,7 +5292,9 @@ func (c *ClientWithResponses) PollProbesWithBodyWithResponse(ctx context.Context
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is

@@ -352,7 +352,9 @@ paths:
         Tells the server that the agent is alive and where it is, and answers as soon
         as there are probes for it, or with none after `wait`.
 
-        The server notes the public address that the call comes from.
+        The server notes the public address that the call comes from. A host whose address or
+        first hops change is measured afresh. If two machines poll with one token, the one
+        that came later gets 409.
 
         A probe is handed out again and again until an upload answers it: probe,
         upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -713,6 +715,13 @@ components:
         addr: { $ref: "#/components/schemas/Addr" }
         network: { type: string, description: The name of the host's private address space. }
         paths_hidden: { type: boolean, description: Whether the agent's traces show no routers. }
+        first_hops:
+          description: The next hops of the host's default route. If none is left of those that it had, the host has moved.
+          type: array
+          maxItems: 256
+          x-go-type-skip-optional-pointer: false # so that a Presence can be compared with ==
+          items: { $ref: "#/components/schemas/Addr" }
+        instance: { type: string, description: "A name that the agent draws at random when it starts, by which clones are told apart." }
 
     Assignment:
       description: The probes that the server awaits from an agent, or the first 100 of them.
@@ -722,6 +731,11 @@ components:
         probes:
           type: array
           items: { $ref: "#/components/schemas/Probe" }
+        moved_at:
+          description: When the host last moved. It comes with probes, whose answers must copy nothing from traces before then.
+          type: string
+          format: date-time
+          x-omitzero: true
 
     Placement:
       description: A host's cluster in one version.
@@ -852,7 +866,10 @@ components:
         height_ms: { type: number, format: double, x-go-name: HeightMS }
 
     Status:
-      description: The current version in figures, and the hosts by their state.
+      description: |
+        The current version in figures, and the hosts by their state. `awaited` has the hosts that
+        owe the outstanding probes, and `cloned` those whose identity another machine is using.
+        Each is absent if there are none.
       type: object
       required: [version, settled, clusters, placed, unplaced, live, silent, departed, imported, paths_hidden, outstanding_probes, auditing]
       properties:
@@ -869,7 +886,20 @@ components:
         imported: { type: integer }
         paths_hidden: { type: integer, description: The live agents whose traces show no routers. }
         outstanding_probes: { type: integer }
+        awaited: { $ref: "#/components/schemas/SomeHosts" }
+        cloned: { $ref: "#/components/schemas/SomeHosts" }
         auditing: { type: boolean, description: Whether an audit is under way. }
+
+    SomeHosts:
+      description: A number of hosts, and the first ten of their ids.
+      type: object
+      x-go-type-skip-optional-pointer: false # so that a Status can be compared with ==
+      required: [count, first]
+      properties:
+        count: { type: integer }
+        first:
+          type: array
+          items: { type: string }
 
     Clustering:
       description: One version of the tree of clusters.
@@ -948,7 +978,9 @@ components:
         next: { type: string, description: The `after` of the next page. Absent on the last. }
 
     Host:
-      description: A machine that has enrolled, or whose measurements were imported.
+      description: |
+        A machine that has enrolled, or whose measurements were imported. It has a `clone_addr`
+        while another machine, at that address, calls with its identity and is refused.
       type: object
       required: [id, agent, live]
       properties:
@@ -963,6 +995,8 @@ components:
         state: { $ref: "#/components/schemas/HostState" }
         paths_hidden: { type: boolean, description: Whether its agent says that its traces show no routers. }
         unvouched: { type: boolean, description: "True if only its agent says that it has `addr`, so that no one probes it there." }
+        moved_at: { type: string, format: date-time, x-omitzero: true, description: "When it last moved, or was found misplaced. What was measured earlier is not used." }
+        clone_addr: { $ref: "#/components/schemas/Addr" }
 
     HostState:
       description: |
@@ -1272,6 +1306,7 @@ components:
             received: { type: integer, minimum: 0 }
             min_rtt_ms: { type: number, minimum: 0, maximum: 10000 }
             mean_rtt_ms: { type: number, minimum: 0, maximum: 10000, description: The mean of the middle 60%. }
+            reply_ttl: { type: integer, minimum: 1, maximum: 255, description: The TTL that the replies arrived with. }
             error: { type: string, description: "Why the host could not, or would not, send." }
 
     Alias:

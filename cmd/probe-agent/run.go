@@ -1,15 +1,12 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/agent"
-	"github.com/tracecluster/tracecluster/internal/agent/prober"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/traceroute"
@@ -40,22 +37,16 @@ func newRunCommand() *cobra.Command {
 			}
 			defer stop()
 		}
-		network, err := prober.New(*limits, options, config.Log)
-		if err != nil {
+		network := &agent.Network{Limits: *limits, Trace: options, Log: config.Log}
+		if *aliases {
+			findings := make(chan measure.Measurement)
+			network.Aliases, config.Findings = findings, findings
+		}
+		if err := network.Open(cmd.Context()); err != nil {
 			return err
 		}
-		findings := make(chan measure.Measurement)
-		config.Prober, config.Findings, config.PathsHidden = network, findings, network.PathsHidden
-
-		ctx, cancel := context.WithCancel(cmd.Context())
-		var background sync.WaitGroup
-		if *aliases {
-			background.Go(func() { network.FindAliases(ctx, findings) })
-		}
-		err = agent.Run(ctx, *config)
-		cancel()
-		background.Wait()
-		return errors.Join(err, network.Close())
+		config.Prober, config.PathsHidden, config.ForgetPaths = network, network.PathsHidden, network.Open
+		return errors.Join(agent.Run(cmd.Context(), *config), network.Close())
 	}
 	return cmd
 }

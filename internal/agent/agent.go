@@ -54,6 +54,8 @@ type Config struct {
 	Findings <-chan measure.Measurement
 	// PathsHidden, if set, says whether the host's traces show no routers.
 	PathsHidden func() bool
+	// ForgetPaths, if set, is called between rounds of probes when the host has moved.
+	ForgetPaths func(context.Context) error
 	// Metrics, if set, is given the agent's own.
 	Metrics prometheus.Registerer
 	// HTTPClient defaults to [http.DefaultClient].
@@ -69,6 +71,7 @@ type agent struct {
 	spool     *spool
 	uploading sync.Mutex
 	repeats   repeats
+	movedAt   time.Time // as the server last told
 	metrics   metrics
 }
 
@@ -140,17 +143,30 @@ func (a *agent) cycle(ctx context.Context) error {
 		return err
 	}
 	asked := time.Now()
-	listed, err := a.session.poll(ctx)
+	assigned, err := a.session.poll(ctx)
 	if err != nil {
 		return err
 	}
 	a.metrics.lastContact.SetToCurrentTime()
-	probes := a.repeats.admit(listed, time.Now())
+	if len(assigned.Probes) > 0 && !assigned.MovedAt.Equal(a.movedAt) {
+		if err := a.forgetPaths(ctx); err != nil {
+			return fatalf("opening the sockets afresh: %w", err)
+		}
+		a.movedAt, a.repeats = assigned.MovedAt, nil
+	}
+	probes := a.repeats.admit(assigned.Probes, time.Now())
 	if len(probes) == 0 {
 		sleep(ctx, jitter(time.Second)-time.Since(asked))
 		return nil
 	}
 	a.answer(ctx, probes)
+	return nil
+}
+
+func (a *agent) forgetPaths(ctx context.Context) error {
+	if forget := a.session.config.ForgetPaths; forget != nil {
+		return forget(ctx)
+	}
 	return nil
 }
 

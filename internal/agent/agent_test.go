@@ -31,6 +31,7 @@ type scriptedServer struct {
 	mu         sync.Mutex
 	listed     []measure.Probe
 	stored     []measure.Ping
+	movedAt    time.Time
 	token      string
 	enrolments []api.Enrolment
 	uploads    []time.Time
@@ -64,7 +65,7 @@ func (s *scriptedServer) serve(path, token string, body []byte) (int, any) {
 	case token != s.token:
 		return http.StatusUnauthorized, api.Problem{Detail: "unknown token"}
 	case path == "/v1/agent/poll":
-		return http.StatusOK, api.Assignment{Probes: slices.Clone(s.listed)}
+		return http.StatusOK, api.Assignment{Probes: slices.Clone(s.listed), MovedAt: s.movedAt}
 	}
 	s.uploads = append(s.uploads, time.Now())
 	if s.down {
@@ -236,6 +237,26 @@ func TestAgentEnrolsAgainWhenTheServerForgetsIt(t *testing.T) {
 		r.list(1)
 		r.runFor(time.Minute)
 		r.wantStored(1)
+	})
+}
+
+func TestPathsAreForgottenOnceForEachMove(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, forgotten := newRig(t, 1), 0
+		r.config.ForgetPaths = func(context.Context) error { forgotten++; return nil }
+		for i, after := range []time.Duration{10 * time.Second, 20 * time.Second} {
+			moved := time.Now().Add(5 * time.Second)
+			time.AfterFunc(after, func() {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				r.movedAt = moved
+				r.list(byte(2 + i))
+			})
+		}
+		r.runFor(time.Minute)
+		if r.wantStored(1, 2, 3); forgotten != 1 {
+			t.Errorf("the paths were forgotten %d times", forgotten)
+		}
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
@@ -14,7 +15,6 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/internal/wire/route"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -30,6 +30,7 @@ type session struct {
 	config   Config // with Host filled in
 	state    *state
 	enroller *api.ClientWithResponses
+	instance string // tells this process from its clones
 
 	enrolling sync.Mutex
 	client    *api.ClientWithResponses // with the agent's own token; nil until it has one
@@ -48,8 +49,8 @@ func newSession(config Config, state *state) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.Host = origin.Source
-	s := &session{config: config, state: state, addr: measure.Canonical(config.Addr)}
+	config.Host, config.HTTPClient = origin.Source, cmp.Or(config.HTTPClient, http.DefaultClient)
+	s := &session{config: config, state: state, instance: rand.Text(), addr: measure.Canonical(config.Addr)}
 	if s.enroller, err = api.New(config.Server, config.Token, config.HTTPClient); err != nil {
 		return nil, err
 	}
@@ -76,21 +77,34 @@ func Identify(origin measure.Origin) (_ measure.Origin, err error) {
 	return origin, nil
 }
 
-func (s *session) poll(ctx context.Context) (probes []measure.Probe, err error) {
-	addr, err := s.locate(ctx)
+// poll returns no probes if the host moves meanwhile, so that the next one says so.
+func (s *session) poll(ctx context.Context) (assigned api.Assignment, err error) {
+	at, err := s.locate(ctx)
 	if err != nil {
-		return nil, err
+		return assigned, err
 	}
+	presence := api.Presence{
+		Addr: at.addr, Network: s.config.Network, Instance: s.instance,
+		PathsHidden: s.config.PathsHidden != nil && s.config.PathsHidden(),
+	}
+	if len(at.firstHops) > 0 {
+		presence.FirstHops = &at.firstHops
+	}
+	ctx, stop := s.untilMoved(ctx, at)
+	defer stop()
 	err = s.call(ctx, pollWait+callTimeout, func(ctx context.Context, client *api.ClientWithResponses) error {
-		wait := &api.PollProbesParams{Wait: new(int(pollWait.Seconds()))}
-		hidden := s.config.PathsHidden != nil && s.config.PathsHidden()
-		answer, err := client.PollProbesWithResponse(ctx, wait, api.Presence{Addr: addr, Network: s.config.Network, PathsHidden: hidden})
+		answer, err := client.PollProbesWithResponse(ctx, &api.PollProbesParams{Wait: new(int(pollWait.Seconds()))}, presence)
 		if err == nil {
-			probes = answer.JSON200.Probes
+			assigned = *answer.JSON200
 		}
 		return err
 	})
-	return probes, err
+	if err != nil && errors.Is(context.Cause(ctx), errMoved) {
+		s.config.Log.Info(errMoved.Error())
+		s.config.HTTPClient.CloseIdleConnections()
+		return assigned, nil
+	}
+	return assigned, err
 }
 
 func (s *session) upload(ctx context.Context, batch []record) error {
@@ -134,11 +148,11 @@ func (s *session) enrolled(ctx context.Context) (*api.ClientWithResponses, error
 	if s.config.Token == "" {
 		return nil, fatalf("%q is not enrolled with this server; set TRACECLUSTER_TOKEN to an enrolment token", s.config.Host)
 	}
-	addr, err := s.locate(ctx)
+	at, err := s.locate(ctx)
 	if err != nil {
 		return nil, err
 	}
-	answer, err := s.enroller.EnrolAgentWithResponse(ctx, api.Enrolment{Host: s.config.Host, Addr: addr, Network: s.config.Network})
+	answer, err := s.enroller.EnrolAgentWithResponse(ctx, api.Enrolment{Host: s.config.Host, Addr: at.addr, Network: s.config.Network})
 	switch status := statusOf(err); {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return nil, fatalf("enrolling: %v; check TRACECLUSTER_TOKEN", err)
@@ -151,24 +165,9 @@ func (s *session) enrolled(ctx context.Context) (*api.ClientWithResponses, error
 	if err := s.state.saveIdentity(identity{Host: s.config.Host, Server: s.config.Server, Token: token}); err != nil {
 		return nil, fatalError{err}
 	}
-	s.config.Log.Info("enrolled", "host", s.config.Host, "addr", addr)
+	s.config.Log.Info("enrolled", "host", s.config.Host, "addr", at.addr)
 	s.client, err = api.New(s.config.Server, token, s.config.HTTPClient)
 	return s.client, err
-}
-
-// locate returns the host's address, which may change while the agent runs.
-func (s *session) locate(ctx context.Context) (netip.Addr, error) {
-	if s.config.Addr.IsValid() {
-		return s.addr, nil
-	}
-	local, _, err := route.ToServer(ctx, s.config.Server)
-	if err != nil {
-		return local, fmt.Errorf("finding this host's address: %w; check --server, or give --addr", err)
-	}
-	s.locating.Lock()
-	defer s.locating.Unlock()
-	s.addr = local
-	return local, nil
 }
 
 // complete makes this host the source, and fills in what origin lacks.

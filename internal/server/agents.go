@@ -22,6 +22,13 @@ import (
 // leave an agent longer with probes that a run may have withdrawn.
 const maxAssignment = 100
 
+// challengeTime is how long an agent whose poll was ended has to call again, which
+// takes it a second at most. It delays a host that moved with a poll left open.
+const challengeTime = 2 * time.Second
+
+// maxFirstHops is above the widest multipath route that routers offer.
+const maxFirstHops = 256
+
 func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, error) {
 	enrolment, err := decodeBody[api.Enrolment](r)
 	if err != nil {
@@ -60,15 +67,52 @@ func (s *Server) poll(r *http.Request, host string, params api.PollProbesParams)
 	if err != nil {
 		return api.Assignment{}, err
 	}
-	changed, err := s.Store.CheckIn(r.Context(), host, at, s.Now())
-	if err != nil {
+	if err := s.checkIn(r.Context(), host, at); err != nil {
 		return api.Assignment{}, unlessForgotten(err)
+	}
+	probes, err := s.awaitProbes(r.Context(), host, at, wait)
+	if err != nil || len(probes) == 0 {
+		return api.Assignment{Probes: probes}, err
+	}
+	stored, err := s.Store.Host(r.Context(), host)
+	return api.Assignment{Probes: probes, MovedAt: stored.MovedAt}, unlessForgotten(err)
+}
+
+func (s *Server) checkIn(ctx context.Context, host string, at fleet.Presence) error {
+	if err := s.challenge(ctx, host, at); err != nil {
+		return err
+	}
+	changed, err := s.Store.CheckIn(ctx, host, at, s.Now())
+	if clone, ok := errors.AsType[*fleet.CloneError](err); ok {
+		if clone.First {
+			s.Log.Warn("two machines call as one host; refusing the clone", "host", host, "addr", clone.Original, "clone_addr", at.Addr)
+		}
+		return problem.New(http.StatusConflict, "the machine at %v is already running as %q, and this one seems to be its clone; "+
+			"start this agent with a --host of its own and an enrolment token", clone.Original, host)
 	}
 	if changed {
 		s.scheduler.NoteWrite()
 	}
-	probes, err := s.awaitProbes(r.Context(), host, wait)
-	return api.Assignment{Probes: probes}, err
+	return err
+}
+
+// challenge finds out whether a poll that is open from elsewhere still has an
+// agent behind it, before a new caller is taken for the host that has moved.
+func (s *Server) challenge(ctx context.Context, host string, at fleet.Presence) error {
+	isAnothers := func(w *waiter) bool { return w.from.Addr != at.Addr || w.from.Instance != at.Instance }
+	if !slices.ContainsFunc(s.polls.of(host), isAnothers) {
+		return nil
+	}
+	if isNew, err := s.Store.Announce(ctx, host, at, s.Now()); err != nil || !isNew {
+		return err
+	}
+	s.polls.dismiss(host)
+	select {
+	case <-time.After(challengeTime):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // unlessForgotten tells an agent whose host has just been removed to enrol again.
@@ -79,18 +123,20 @@ func unlessForgotten(err error) error {
 	return err
 }
 
-func (s *Server) awaitProbes(ctx context.Context, host string, wait time.Duration) ([]measure.Probe, error) {
+func (s *Server) awaitProbes(ctx context.Context, host string, at fleet.Presence, wait time.Duration) ([]measure.Probe, error) {
+	// Waiting comes first, or probes stored just after the query would be missed.
+	waiting, remove := s.polls.add(host, at)
+	defer remove()
 	timeout := time.After(wait)
 	for {
-		// Waiting comes first, or probes stored just after the query would be missed.
-		woken := s.polls.add(host)
 		probes, err := s.Store.Outstanding(ctx, host, maxAssignment, s.Now())
 		if err != nil || len(probes) > 0 {
 			return probes, err
 		}
 		select {
-		case <-woken:
+		case <-waiting.woken:
 			continue
+		case <-waiting.dismissed:
 		case <-timeout:
 		case <-s.stopping:
 		case <-ctx.Done():
@@ -102,15 +148,21 @@ func (s *Server) awaitProbes(ctx context.Context, host string, wait time.Duratio
 // locate joins what an agent says of itself to the address that it calls from.
 // The fleet probes a claimed address, so that needs more than the agent's word.
 func (s *Server) locate(r *http.Request, said api.Presence) (fleet.Presence, error) {
-	at := fleet.Presence{Location: fleet.Location{Addr: measure.Canonical(said.Addr), Network: said.Network}, PathsHidden: said.PathsHidden}
+	firstHops := valueOr(said.FirstHops, nil)
+	at := fleet.Presence{
+		Location:    fleet.Location{Addr: measure.Canonical(said.Addr), Network: said.Network},
+		PathsHidden: said.PathsHidden, FirstHops: fleet.FirstHopsOf(firstHops), Instance: said.Instance,
+	}
 	switch {
+	case len(firstHops) > maxFirstHops:
+		return at, problem.BadRequest("first_hops: %d are more than the limit of %d", len(firstHops), maxFirstHops)
 	case !at.Addr.IsValid():
 		return at, problem.BadRequest("addr is missing; give the address at which other hosts can probe this one")
 	case !isOneHost(at.Addr):
 		return at, problem.BadRequest("addr: %v is not the address of one host", at.Addr)
 	}
-	if err := measure.ValidateName(at.Network); err != nil {
-		return at, problem.BadRequest("network: %v", err)
+	if err := cmp.Or(optionalText("network", at.Network), optionalText("instance", at.Instance)); err != nil {
+		return at, err
 	}
 	from := s.TrustedProxies.CallerAddr(r)
 	if addrscope.IsPublic(from) {

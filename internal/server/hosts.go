@@ -45,11 +45,15 @@ func whyAbsent(host fleet.Host) string {
 }
 
 func (snap *snapshot) describe(h fleet.Host, now time.Time) api.Host {
-	return api.Host{
+	described := api.Host{
 		ID: h.ID, Agent: h.IsAgent(), Live: h.IsLive(now), State: h.State(now), LastSeen: h.LastSeen,
 		Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network, Cluster: snap.lookup.LeafID(h.ID),
-		PathsHidden: h.PathsHidden, Unvouched: h.IsAgent() && !h.Vouched,
+		PathsHidden: h.PathsHidden, Unvouched: h.IsAgent() && !h.Vouched, MovedAt: h.MovedAt,
 	}
+	if h.HasClone(now) {
+		described.CloneAddr = h.CloneAddr
+	}
+	return described
 }
 
 func (s *Server) hostPage(ctx context.Context, from reading, params api.ListHostsParams) (api.HostPage, error) {
@@ -142,12 +146,46 @@ func (s *Server) deleteHost(ctx context.Context, id string) error {
 }
 
 func (s *Server) status(ctx context.Context, from reading) (api.Status, error) {
-	counts, err := s.Store.CountHosts(ctx, s.Now())
-	return api.Status{
+	now := s.Now()
+	counts, err := s.Store.CountHosts(ctx, now)
+	if err != nil {
+		return api.Status{}, err
+	}
+	status := api.Status{
 		Version: from.Number, Settled: from.settled, CreatedAt: from.CreatedAt, Algorithm: from.Algorithm,
 		Clusters: len(from.leaves), Placed: from.Placed(), Unplaced: len(from.Unplaced),
 		Live: counts.ByState[api.HostLive], Silent: counts.ByState[api.HostSilent],
 		Departed: counts.ByState[api.HostDeparted], Imported: counts.ByState[api.HostImported],
 		PathsHidden: counts.PathsHidden, OutstandingProbes: counts.Outstanding, Auditing: from.status.Auditing,
-	}, err
+	}
+	if counts.Outstanding > 0 {
+		awaited, err := s.Store.AwaitedHosts(ctx, now)
+		if err != nil {
+			return api.Status{}, err
+		}
+		slices.Sort(awaited)
+		status.Awaited = someHosts(len(awaited), awaited)
+	}
+	if counts.Cloned > 0 {
+		cloned, err := s.Store.Hosts(ctx, fleet.HostQuery{State: api.HostLive, Cloned: true, Limit: namedHosts}, now)
+		if err != nil {
+			return api.Status{}, err
+		}
+		var ids []string
+		for _, host := range cloned {
+			ids = append(ids, host.ID)
+		}
+		status.Cloned = someHosts(counts.Cloned, ids)
+	}
+	return status, nil
+}
+
+// namedHosts is how many ids an [api.SomeHosts] has at most.
+const namedHosts = 10
+
+func someHosts(count int, ids []string) *api.SomeHosts {
+	if len(ids) == 0 {
+		return nil
+	}
+	return &api.SomeHosts{Count: count, First: ids[:min(len(ids), namedHosts)]}
 }

@@ -17,7 +17,8 @@ type Loader struct {
 	Measurement func(measure.Measurement) error
 }
 
-// load passes on hosts, and those of some measurements that name no other host.
+// load passes on hosts, and those of some measurements that name no other host and
+// are not from before a move.
 //
 // An agent's measurements are dated by when they were received, since its own
 // clock may be wrong, and their age decides when it is asked to repeat them.
@@ -28,10 +29,11 @@ func (l Loader) load(t *database.Tx, hosts []Host, rows iter.Seq[database.Measur
 			t.Fail(l.Host(host))
 		}
 	}
+	moves := movesOf(hosts)
 	for row := range rows {
 		m := row.Measurement
 		source, target := m.From().Source, targetOf(m).host
-		if !present[source] || target != "" && !present[target] {
+		if !present[source] || target != "" && !present[target] || moves.outdate(row) {
 			continue
 		}
 		if measured[source] = true; row.Purpose != database.ForImport {

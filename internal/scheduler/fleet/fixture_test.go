@@ -30,6 +30,7 @@ var keep = flag.Bool("keep", false, "add the databases of a new schema to testda
 
 var (
 	someReport    = api.Report{Version: 1, CreatedAt: noon, Hosts: 3, Served: api.Score{Algorithm: "tr", FCR: new(0.25)}}
+	longAgo       = noon.Add(-day)
 	someAuthority = fleet.Authority{PrivateKey: []byte("key"), Certificate: []byte("certificate")}
 )
 
@@ -46,6 +47,12 @@ func fill(t *testing.T, store *fleet.Store) {
 	check(t, store.FinishAudit(t.Context(), step, someReport))
 	_, err = store.Authority(t.Context(), someAuthority)
 	check(t, err)
+
+	// It has departed, so that the runs of all schemas load the same.
+	enrol(t, store, "mover", at("10.0.0.2"), "mover's", longAgo)
+	_, err = store.CheckIn(t.Context(), "mover", at("10.0.0.3", "10.0.0.254"), longAgo.Add(time.Second))
+	check(t, err)
+	check(t, store.Upkeep(t.Context(), fleet.UpkeepPlan{DepartBefore: noon}, noon))
 }
 
 func wantSchema1(t *testing.T, store *fleet.Store) {
@@ -82,6 +89,14 @@ func wantSchema2(t *testing.T, store *fleet.Store) {
 	}
 }
 
+func wantSchema3(t *testing.T, store *fleet.Store) {
+	t.Helper()
+	host, err := store.Host(t.Context(), "mover")
+	if err != nil || host.FirstHops != "10.0.0.254" || host.FormerAddr.String() != "10.0.0.2" || !host.MovedAt.Equal(longAgo.Add(time.Second)) {
+		t.Errorf("the host that moved: %+v, %v", host, err)
+	}
+}
+
 func TestADatabaseOfEachSchemaStillOpens(t *testing.T) {
 	pgtest.AndSQLite(t, func(t *testing.T, database string) {
 		store, onPostgres := open(t, database), strings.HasPrefix(database, "postgres://")
@@ -96,7 +111,7 @@ func TestADatabaseOfEachSchemaStillOpens(t *testing.T) {
 			check(t, store.Close())
 			pack(t, fmt.Sprintf(fixture, current), database, onPostgres)
 		}
-		added := []func(*testing.T, *fleet.Store){wantSchema1, wantSchema2}
+		added := []func(*testing.T, *fleet.Store){wantSchema1, wantSchema2, wantSchema3}
 		for schema := range current {
 			old := open(t, unpack(t, fmt.Sprintf(fixture, schema+1), onPostgres))
 			for _, want := range added[:schema+1] {

@@ -120,7 +120,7 @@ func TestHostsComeInPagesInByteOrder(t *testing.T) {
 func TestEnrollingAgainReplacesTheTokenAndKeepsTheData(t *testing.T) {
 	onBoth(t, func(t *testing.T, store *fleet.Store) {
 		ctx := t.Context()
-		enrol(t, store, "a", away, "first", noon)
+		enrol(t, store, "a", home, "first", noon)
 		_, _, err := store.Answer(ctx, "a", []measure.Measurement{traceFrom("a")}, noon)
 		check(t, err)
 		enrol(t, store, "a", home, "second", noon)

@@ -29,6 +29,9 @@ type Presence struct {
 	// Vouched says that Addr is the host's on more than its agent's word.
 	Vouched     bool
 	PathsHidden bool
+	FirstHops   FirstHops
+	// Instance tells one run of the agent from another. The first agents have none.
+	Instance string
 }
 
 // A Host is a machine that has enrolled, or whose measurements were imported.
@@ -38,7 +41,17 @@ type Host struct {
 	// LastSeen is when its agent last called. It is zero for an imported host.
 	LastSeen time.Time
 	Departed bool
+	// MovedAt is when it last moved, or was found misplaced, and FormerAddr its
+	// address until then. What was measured earlier does not reach the clustering.
+	MovedAt    time.Time
+	FormerAddr netip.Addr
+	// CloneSeen is when another machine, at CloneAddr, last called with its identity.
+	CloneSeen time.Time
+	CloneAddr netip.Addr
 }
+
+// HasClone reports whether another machine is calling with h's identity.
+func (h Host) HasClone(now time.Time) bool { return now.Sub(h.CloneSeen) < AgentTimeout }
 
 // IsAgent reports whether h has enrolled.
 func (h Host) IsAgent() bool { return !h.LastSeen.IsZero() }
@@ -74,10 +87,17 @@ func (h Host) ForClustering(now time.Time) clustering.Host {
 	return known
 }
 
-const selectHosts = "SELECT id, addr, public_addr, network, addr = vouched_addr, paths_hidden, last_seen, departed FROM hosts WHERE "
+const (
+	hostColumns = `id, addr, public_addr, network, addr = vouched_addr, paths_hidden, first_hops, instance,
+		last_seen, departed, moved_at, former_addr, clone_seen, clone_addr`
+	selectHosts = "SELECT " + hostColumns + " FROM hosts WHERE "
+)
 
 func (h *Host) columns() []any {
-	return []any{&h.ID, &h.Addr, &h.PublicAddr, &h.Network, &h.Vouched, &h.PathsHidden, &h.LastSeen, &h.Departed}
+	return []any{
+		&h.ID, &h.Addr, &h.PublicAddr, &h.Network, &h.Vouched, &h.PathsHidden, &h.FirstHops, &h.Instance,
+		&h.LastSeen, &h.Departed, &h.MovedAt, &h.FormerAddr, &h.CloneSeen, &h.CloneAddr,
+	}
 }
 
 func readHost(t *database.Tx, id string) (h Host) {
@@ -101,8 +121,8 @@ type HostQuery struct {
 	Limit int
 	Text  string // a part of the id or of an address
 	State api.HostState
-	// PathsHidden and Unvouched each leave out the hosts that are not so.
-	PathsHidden, Unvouched bool
+	// These each leave out the hosts that are not so.
+	PathsHidden, Unvouched, Cloned bool
 }
 
 // Hosts returns hosts in the byte order of their ids.
@@ -112,8 +132,8 @@ func (s *Store) Hosts(ctx context.Context, q HostQuery, now time.Time) ([]Host, 
 	t := s.DB.Read(ctx)
 	return readHosts(t, `$2 IN ('', `+stateOfHost+`) AND id > $3
 		AND (lower(id) LIKE $4 ESCAPE '!' OR addr LIKE $4 ESCAPE '!' OR public_addr LIKE $4 ESCAPE '!')
-		AND (paths_hidden OR NOT $6) AND (addr <> vouched_addr OR NOT $7) ORDER BY id LIMIT $5`,
-		now.Add(-AgentTimeout), string(q.State), q.After, pattern, q.Limit, q.PathsHidden, q.Unvouched), t.Err()
+		AND (paths_hidden OR NOT $6) AND (addr <> vouched_addr OR NOT $7) AND (clone_seen > $1 OR NOT $8) ORDER BY id LIMIT $5`,
+		now.Add(-AgentTimeout), string(q.State), q.After, pattern, q.Limit, q.PathsHidden, q.Unvouched, q.Cloned), t.Err()
 }
 
 func lowerASCII(r rune) rune {
@@ -126,22 +146,22 @@ func lowerASCII(r rune) rune {
 // HostCounts sum up the fleet.
 type HostCounts struct {
 	ByState map[api.HostState]int
-	// PathsHidden and Unvouched count live agents, and Outstanding the probes awaited.
-	PathsHidden, Unvouched, Outstanding int
+	// PathsHidden, Unvouched and Cloned count live agents, and Outstanding the probes awaited.
+	PathsHidden, Unvouched, Cloned, Outstanding int
 }
 
 // CountHosts takes time in proportion to the size of the fleet.
 func (s *Store) CountHosts(ctx context.Context, now time.Time) (HostCounts, error) {
 	type group struct {
-		state                    api.HostState
-		hosts, hidden, unvouched int
+		state                            api.HostState
+		hosts, hidden, unvouched, cloned int
 	}
 	t, c := s.DB.Read(ctx), HostCounts{ByState: make(map[api.HostState]int)}
-	for g := range database.Rows(t, func(g *group) []any { return []any{&g.state, &g.hosts, &g.hidden, &g.unvouched} },
-		"SELECT "+stateOfHost+`, count(*), count(*) FILTER (WHERE paths_hidden), count(*) FILTER (WHERE addr <> vouched_addr)
-			FROM hosts GROUP BY 1`, now.Add(-AgentTimeout)) {
+	for g := range database.Rows(t, func(g *group) []any { return []any{&g.state, &g.hosts, &g.hidden, &g.unvouched, &g.cloned} },
+		"SELECT "+stateOfHost+`, count(*), count(*) FILTER (WHERE paths_hidden), count(*) FILTER (WHERE addr <> vouched_addr),
+			count(*) FILTER (WHERE clone_seen > $1) FROM hosts GROUP BY 1`, now.Add(-AgentTimeout)) {
 		if c.ByState[g.state] = g.hosts; g.state == api.HostLive {
-			c.PathsHidden, c.Unvouched = g.hidden, g.unvouched
+			c.PathsHidden, c.Unvouched, c.Cloned = g.hidden, g.unvouched, g.cloned
 		}
 	}
 	t.Scan([]any{&c.Outstanding}, "SELECT count(*) FROM probes WHERE deadline > $1", now)

@@ -82,6 +82,9 @@ func (db *DB) Snapshot(ctx context.Context, do func(*Tx)) error {
 // checks [Tx.Err].
 func (db *DB) Read(ctx context.Context) *Tx { return &Tx{ctx: ctx, db: db, sql: db.reader} }
 
+// IsPostgres reports whether the database is not SQLite.
+func (t *Tx) IsPostgres() bool { return t.db.IsPostgres() }
+
 // Fail ends the transaction with err, unless that is nil or not the first.
 func (t *Tx) Fail(err error) { t.err = cmp.Or(t.err, err) }
 
