@@ -22,6 +22,9 @@ var embedded = regexp.MustCompile(`^(head\.|[A-Z]\w*\.)+`)
 // are made [Canonical] and times UTC, so that two spellings of a measurement
 // marshal to the same bytes. Unknown members are ignored.
 func Parse(data []byte) (Measurement, error) {
+	if err := checkLists(data); err != nil {
+		return nil, err
+	}
 	m, err := decode(data)
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		if mismatch.Field == "" {
@@ -47,8 +50,9 @@ func decode(data []byte) (Measurement, error) {
 	// Our own form begins with its type, which saves reading it twice.
 	if rest, ok := bytes.CutPrefix(data, []byte(`{"type":"`)); ok {
 		guess, _, _ := bytes.Cut(rest, []byte(`"`))
-		if m, found, err := decodeAs(string(guess), data); err == nil && found.Type == string(guess) {
-			return m, nil
+		m, found, err := decodeAs(string(guess), data)
+		if _, isBroken := errors.AsType[*json.SyntaxError](err); isBroken || m != nil && found.Type == string(guess) {
+			return m, err
 		}
 	}
 	var found head
@@ -69,7 +73,10 @@ func decodeAs(kind string, data []byte) (Measurement, head, error) {
 		err := json.Unmarshal(data, &t)
 		t.normalize()
 		t.Target = Canonical(t.Target)
-		for _, hop := range t.Hops {
+		t.Hops = trimmed(t.Hops)
+		for n := range t.Hops {
+			hop := &t.Hops[n]
+			hop.Replies = trimmed(hop.Replies)
 			for i := range hop.Replies {
 				hop.Replies[i].Addr = Canonical(hop.Replies[i].Addr)
 			}
@@ -91,6 +98,7 @@ func decodeAs(kind string, data []byte) (Measurement, head, error) {
 		}
 		err := json.Unmarshal(data, &a)
 		a.normalize()
+		a.Addrs = trimmed(a.Addrs)
 		for i := range a.Addrs {
 			a.Addrs[i] = Canonical(a.Addrs[i])
 		}
