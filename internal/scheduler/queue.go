@@ -32,6 +32,9 @@ const (
 	// requeueAfter is how often a step that has not ended is asked for again. It
 	// trades needless duplicates for the delay after a replica has died.
 	requeueAfter = 5 * time.Second
+	// longestStep ends a step that hangs, and is far above what the largest fleet takes.
+	// Without it, River would never clear away a step that a crash has left running.
+	longestStep = 6 * time.Hour
 )
 
 // stepArgs is one step of a job, as River stores it.
@@ -56,7 +59,8 @@ func (s *Scheduler) newQueue() (database.Queue, error) {
 		Queues:                      map[string]river.QueueConfig{queueName: {MaxWorkers: len(All) + 1}},
 		Workers:                     workers,
 		FetchCooldown:               10 * time.Millisecond,
-		JobTimeout:                  -1,
+		JobTimeout:                  longestStep,
+		RescueStuckJobsAfter:        longestStep + time.Minute,
 		MaxAttempts:                 1, // enqueue asks again
 		CompletedJobRetentionPeriod: time.Hour,
 		Logger:                      slog.New(warningsOnly{s.Log.Handler()}),
@@ -89,8 +93,8 @@ func (s *Scheduler) enqueue(ctx context.Context, steps []stepArgs, now time.Time
 func (s *Scheduler) work(ctx context.Context, job *river.Job[stepArgs]) error {
 	name, began := job.Args.Job, s.Now()
 	err := s.Store.DB.WithLock(ctx, string(name), func() error { return s.take(ctx, job.Args) })
-	if errors.Is(err, database.ErrLocked) || errors.Is(err, fleet.ErrSuperseded) || ctx.Err() != nil {
-		return nil //nolint:nilerr // the step is another's, or will be
+	if errors.Is(err, database.ErrLocked) || errors.Is(err, fleet.ErrSuperseded) || errors.Is(ctx.Err(), context.Canceled) {
+		return nil // the step is another's, or will be
 	}
 	if err != nil {
 		s.Log.Error("a step failed and will be tried again", "job", name, "step", job.Args.Number, "error", err)

@@ -99,6 +99,47 @@ func TestPostgresDropsADayWhole(t *testing.T) {
 	}
 }
 
+func TestADayIsAddedWithoutScanningOldImportsUnderALock(t *testing.T) {
+	t.Parallel()
+	database := pgtest.URL(t)
+	store := open(t, database)
+	db, err := sql.Open("pgx", database)
+	check(t, err)
+	defer func() { check(t, db.Close()) }()
+	// A trigger notes each statement that ends with both a scan of the rest and the lock that blocks uploads.
+	// The fence is one that a crash has left.
+	_, err = db.ExecContext(t.Context(), `
+		INSERT INTO measurements SELECT n, '', 'old', 1, repeat('x', 500), 'import' FROM generate_series(1, 10000) n;
+		ALTER TABLE measurements_rest ADD CONSTRAINT day_fence CHECK (measured_at < 1000000) NOT VALID;
+		CREATE TABLE scans (before bigint, blocking bigint, harmless bigint);
+		INSERT INTO scans VALUES (0, 0, 0);
+		CREATE FUNCTION count_scans() RETURNS event_trigger LANGUAGE plpgsql AS $$ DECLARE
+			rest regclass := 'measurements_rest';
+			scanned bigint := pg_stat_get_xact_numscans(rest);
+		BEGIN
+			IF TG_EVENT = 'ddl_command_start' THEN UPDATE scans SET before = scanned;
+			ELSIF EXISTS (SELECT FROM pg_locks WHERE relation = rest AND pid = pg_backend_pid() AND mode = 'AccessExclusiveLock')
+				THEN UPDATE scans SET blocking = blocking + scanned - before;
+			ELSE UPDATE scans SET harmless = harmless + scanned - before;
+			END IF;
+		END $$;
+		CREATE EVENT TRIGGER before ON ddl_command_start EXECUTE FUNCTION count_scans();
+		CREATE EVENT TRIGGER after ON ddl_command_end EXECUTE FUNCTION count_scans()`)
+	check(t, err)
+	check(t, scheduler.Lifetimes{}.Apply(t.Context(), store, noon))
+
+	var blocking, harmless, days int
+	check(t, db.QueryRowContext(t.Context(), `SELECT blocking, harmless,
+		(SELECT count(*) - 1 FROM pg_inherits WHERE inhparent = 'measurements'::regclass) FROM scans`).Scan(&blocking, &harmless, &days))
+	if blocking != 0 || harmless != 3 || days != 3 {
+		t.Errorf("%d days were added, with %d scans that block uploads and %d that do not", days, blocking, harmless)
+	}
+	enrol(t, store, "a", home, "token", noon)
+	for ahead := range 5 {
+		answer(t, store, traceAt("a", noon.AddDate(0, 0, ahead)), noon)
+	}
+}
+
 func TestASilentHostDepartsAndIsForgottenButNotForAnOutageOfTheService(t *testing.T) {
 	onBoth(t, func(t *testing.T, store *fleet.Store) {
 		lifetimes := scheduler.Lifetimes{DepartAfter: day, ForgetAfter: 30 * day, Retention: 7 * day}

@@ -16,6 +16,11 @@ const (
 	day       = 24 * time.Hour
 	daysAhead = 3                       // so that many sweeps can fail before a day has no partition
 	dayTable  = "measurements_20060102" // a layout for time.Format
+	// quickScanBytes of the rest are scanned in some milliseconds, which uploads can wait.
+	quickScanBytes = 4 << 20
+	// A fence refuses the measurements of its day, so a day that is nearer than
+	// fenceMargin goes without a partition.
+	fenceMargin = 12 * time.Hour
 )
 
 // RotatePartitions makes the partitions of the coming days, and drops those that end
@@ -24,6 +29,9 @@ func (db *DB) RotatePartitions(ctx context.Context, now, expiredBefore time.Time
 	if db.postgres == nil {
 		return false, nil
 	}
+	if err := db.dropFence(ctx); err != nil { // a crash may have left one
+		return false, err
+	}
 	t := db.Read(ctx)
 	tables := Collect(t, Value[string],
 		"SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid WHERE inhparent = 'measurements'::regclass")
@@ -31,11 +39,8 @@ func (db *DB) RotatePartitions(ctx context.Context, now, expiredBefore time.Time
 		return false, t.Err()
 	}
 	for ahead := range daysAhead + 1 {
-		start := now.UTC().Truncate(day).AddDate(0, 0, ahead)
-		if table := start.Format(dayTable); !slices.Contains(tables, table) {
-			_, err := db.alter(ctx, fmt.Sprintf("CREATE TABLE %s PARTITION OF measurements FOR VALUES FROM (%d) TO (%d)",
-				table, start.UnixMilli(), start.Add(day).UnixMilli()))
-			if err != nil {
+		if start := now.UTC().Truncate(day).AddDate(0, 0, ahead); !slices.Contains(tables, start.Format(dayTable)) {
+			if err := db.addDay(ctx, start, now); err != nil {
 				return false, err
 			}
 		}
@@ -52,6 +57,56 @@ func (db *DB) RotatePartitions(ctx context.Context, now, expiredBefore time.Time
 		}
 	}
 	return dropped, nil
+}
+
+// addDay makes a day's partition, if it can do so without holding up the uploads.
+//
+// Postgres first makes sure that the rest has no row of that day. It scans the rest
+// for that, under a lock that blocks all, unless a constraint proves it. So a large
+// rest is first given such a fence, which is validated under a lock that blocks nothing.
+func (db *DB) addDay(ctx context.Context, start, now time.Time) error {
+	from, to := start.UnixMilli(), start.Add(day).UnixMilli()
+	create := fmt.Sprintf("CREATE TABLE %s PARTITION OF measurements FOR VALUES FROM (%d) TO (%d)", start.Format(dayTable), from, to)
+	var isLarge, hasRows bool
+	t := db.Read(ctx)
+	t.Scan([]any{&isLarge, &hasRows}, `SELECT pg_relation_size('measurements_rest') > $1,
+		EXISTS (SELECT 1 FROM measurements_rest WHERE measured_at >= $2 AND measured_at < $3)`, quickScanBytes, from, to)
+	switch {
+	case t.Err() != nil || hasRows:
+		return t.Err()
+	case !isLarge:
+		_, err := db.alter(ctx, create)
+		return err
+	case start.Sub(now) < fenceMargin:
+		return nil
+	}
+	for _, step := range []string{
+		fmt.Sprintf("ALTER TABLE measurements_rest ADD CONSTRAINT day_fence CHECK (measured_at < %d OR measured_at >= %d) NOT VALID", from, to),
+		"ALTER TABLE measurements_rest VALIDATE CONSTRAINT day_fence",
+		create + "; " + dropFence,
+	} {
+		if done, err := db.alter(ctx, step); !done {
+			return errors.Join(err, db.dropFence(ctx))
+		}
+	}
+	return nil
+}
+
+const dropFence = "ALTER TABLE measurements_rest DROP CONSTRAINT day_fence"
+
+// dropFence fails unless there is none afterwards, so that the sweep is soon repeated.
+func (db *DB) dropFence(ctx context.Context) error {
+	var exists bool
+	t := db.Read(ctx)
+	t.Scan([]any{&exists}, "SELECT EXISTS (SELECT 1 FROM pg_constraint WHERE conrelid = 'measurements_rest'::regclass AND conname = 'day_fence')")
+	if !exists {
+		return t.Err()
+	}
+	done, err := db.alter(ctx, dropFence)
+	if !done && err == nil {
+		return errors.New("measurements_rest is too busy for its constraint day_fence to be dropped")
+	}
+	return err
 }
 
 // alter changes the partitions, unless that must wait for a later sweep: uploads
