@@ -57,11 +57,13 @@ x-agent: &agent
     west-gateway: { condition: service_healthy }
 
 # Docker drops routed packets on an internal network. These are closed another
-# way: the machine itself has no address on them.
+# way: the machine itself has no address on them. From version 28, Docker would
+# also drop what a gateway forwards to another network, unless that is "routed".
 x-site: &site
   driver_opts:
     com.docker.network.bridge.inhibit_ipv4: "true"
     com.docker.network.bridge.enable_ip_masquerade: "false"
+    com.docker.network.bridge.gateway_mode_ipv4: routed
 
 services:
   postgres:
@@ -70,8 +72,9 @@ services:
     environment:
       POSTGRES_USER: tracecluster
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run make .env}
+      PGDATA: /pgdata # the images' own path differs before and from version 18
     volumes:
-      - postgres:/var/lib/postgresql/data
+      - postgres:/pgdata
     networks: [database]
     healthcheck:
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, tracecluster]
