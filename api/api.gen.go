@@ -137,6 +137,10 @@ type Assignment struct {
 	// MovedAt When the host last moved. It comes with probes, whose answers must copy nothing from traces before then.
 	MovedAt time.Time `json:"moved_at,omitempty,omitzero"`
 	Probes  []Probe   `json:"probes"`
+
+	// Token The agent's next token, while its own is being rotated. The first call with it ends
+	// the old one. Only an agent that sends an `instance` is given one.
+	Token string `json:"token,omitempty"`
 }
 
 // Audit What a report rests on.
@@ -294,6 +298,10 @@ type Enrolment struct {
 	//
 	// Example: 203.0.113.5
 	Addr Addr `json:"addr,omitzero"`
+
+	// FormerToken The agent's token under another host id. That host is removed if it was at this address,
+	// and otherwise departs after a minute, unless its agent calls again.
+	FormerToken string `json:"former_token,omitempty"`
 
 	// Host The host id: one line of text, of at most 255 bytes.
 	Host string `json:"host"`
@@ -485,7 +493,10 @@ type Problem struct {
 
 	// Record The position, from 1, of the record that spoiled an upload.
 	Record int `json:"record,omitempty"`
-	Status int `json:"status"`
+
+	// RetryAfterSeconds The seconds to wait before trying again, as in the header Retry-After.
+	RetryAfterSeconds int `json:"retry_after_s,omitempty"`
+	Status            int `json:"status"`
 
 	// Title The name of the status.
 	Title string `json:"title"`
@@ -624,14 +635,23 @@ type Tier struct {
 type Token struct {
 	CreatedAt time.Time `json:"created_at"`
 
+	// ExpiresAt Absent if it never expires.
+	ExpiresAt time.Time `json:"expires_at,omitempty,omitzero"`
+
 	// Host The host that it is bound to.
 	Host string `json:"host,omitempty"`
 	ID   int64  `json:"id"`
-	Name string `json:"name"`
+
+	// LastUsedAt Absent if it has not been used. Calls to other replicas show within a minute.
+	LastUsedAt time.Time `json:"last_used_at,omitempty,omitzero"`
+	Name       string    `json:"name"`
 
 	// Role What a token may do. An `admin` manages all. An `enrolment` token only enrols agents,
 	// and a `reader` only reads. A `node` reads and joins overlays. An `agent` acts as its host.
 	Role Role `json:"role"`
+
+	// Rotating True for an agent's token that its agent has yet to exchange for another.
+	Rotating bool `json:"rotating,omitempty"`
 }
 
 // TokenList Some of the stored tokens.
@@ -643,6 +663,9 @@ type TokenList struct {
 type TokenRequest struct {
 	// Host For a `node`: the only host that it may join overlays as.
 	Host string `json:"host,omitempty"`
+
+	// LifetimeSeconds The seconds after which it expires. By default it never does.
+	LifetimeSeconds int64 `json:"lifetime_s,omitempty"`
 
 	// Name What it is for: one line of text, of at most 255 bytes.
 	Name string `json:"name"`
@@ -1008,7 +1031,7 @@ type ClientInterface interface {
 
 	// DeleteHost Forget a host
 	//
-	// Removes the host, its measurements and its token. The next version is without it.
+	// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 	//
 	// Corresponds with DELETE /v1/hosts/{id} (the `DeleteHost` operationId).
 	DeleteHost(ctx context.Context, id HostID, reqEditors ...RequestEditorFn) (*http.Response, error)
@@ -1511,7 +1534,7 @@ func (c *Client) ListHosts(ctx context.Context, params *ListHostsParams, reqEdit
 
 // DeleteHost Forget a host
 //
-// Removes the host, its measurements and its token. The next version is without it.
+// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 //
 // Corresponds with DELETE /v1/hosts/{id} (the `DeleteHost` operationId).
 func (c *Client) DeleteHost(ctx context.Context, id HostID, reqEditors ...RequestEditorFn) (*http.Response, error) {
@@ -3472,7 +3495,7 @@ type ClientWithResponsesInterface interface {
 
 	// DeleteHostWithResponse Forget a host
 	//
-	// Removes the host, its measurements and its token. The next version is without it.
+	// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 	//
 	// Returns a wrapper object for the known response body format(s).
 	//
@@ -5445,7 +5468,7 @@ func (c *ClientWithResponses) ListHostsWithResponse(ctx context.Context, params 
 
 // DeleteHostWithResponse Forget a host
 //
-// Removes the host, its measurements and its token. The next version is without it.
+// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 //
 // Returns a wrapper object for the known response body format(s).
 //

@@ -2,8 +2,8 @@
 // it, and the types, the server interface and the client are generated from
 // that file. [New] returns a client that is ready to use.
 //
-// The generated interfaces gain a method with each new route. Embed
-// [Unimplemented] in a server of your own.
+// The generated interfaces gain no methods. Newer routes have a tag in
+// openapi.yaml, and their clients are in the packages below this one.
 package api
 
 import _ "embed" // for OpenAPI

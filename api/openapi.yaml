@@ -260,7 +260,7 @@ paths:
       operationId: deleteHost
       summary: Forget a host
       x-roles: [admin]
-      description: Removes the host, its measurements and its token. The next version is without it.
+      description: Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
       parameters:
         - $ref: "#/components/parameters/HostID"
       responses:
@@ -426,6 +426,48 @@ paths:
           schema: { type: integer, format: int64 }
       responses:
         "204": { description: It is done. }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/agents/rotations:
+    post:
+      operationId: rotateAgentTokens
+      tags: [agent-token]
+      summary: Have agents exchange their tokens for new ones
+      x-roles: [admin]
+      description: Each agent is given its new token in the answer to a poll. The old one works until it uses that.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/RotationRequest" }
+      responses:
+        "200":
+          description: The rotation has begun.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Rotation" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/agent/proof:
+    post:
+      operationId: proveIssuer
+      tags: [agent-token]
+      summary: Show that this server issued an agent's token
+      security: []
+      description: |
+        An agent that is given a new URL asks this before it sends its token there.
+        The status is 401 if the server does not know the token.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Challenge" }
+      responses:
+        "200":
+          description: The server knows the token.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Proof" }
         default: { $ref: "#/components/responses/Failure" }
 
   /v1/overlays/{overlay}/members:
@@ -664,10 +706,10 @@ components:
           schema: { type: string }
     Failure:
       description: |
-        400 for bad input, 401 for a missing or unknown token, 403 for a token that
+        400 for bad input, 401 for a missing, unknown or expired token, 403 for a token that
         may not do this, 404, 408 for a body that stalls, 409, 413 for one past the
         limits, and, with Retry-After, 429 for too many calls and 503 when the
-        database fails.
+        database fails or too many large bodies are waiting.
       content:
         application/problem+json:
           schema: { $ref: "#/components/schemas/Problem" }
@@ -682,6 +724,7 @@ components:
         status: { type: integer }
         detail: { type: string, description: "The cause and, where there is one, the remedy." }
         record: { type: integer, description: "The position, from 1, of the record that spoiled an upload." }
+        retry_after_s: { type: integer, x-go-name: RetryAfterSeconds, description: "The seconds to wait before trying again, as in the header Retry-After." }
 
     Receipt:
       description: What became of an upload's records.
@@ -699,6 +742,11 @@ components:
         host: { type: string, description: "The host id: one line of text, of at most 255 bytes." }
         addr: { $ref: "#/components/schemas/Addr" }
         network: { type: string, description: The name of the host's private address space. }
+        former_token:
+          description: |
+            The agent's token under another host id. That host is removed if it was at this address,
+            and otherwise departs after a minute, unless its agent calls again.
+          type: string
 
     Credentials:
       description: What an agent is given when it enrols.
@@ -736,6 +784,11 @@ components:
           type: string
           format: date-time
           x-omitzero: true
+        token:
+          description: |
+            The agent's next token, while its own is being rotated. The first call with it ends
+            the old one. Only an agent that sends an `instance` is given one.
+          type: string
 
     Placement:
       description: A host's cluster in one version.
@@ -1045,6 +1098,7 @@ components:
         role: { $ref: "#/components/schemas/Role" }
         name: { type: string, description: "What it is for: one line of text, of at most 255 bytes." }
         host: { type: string, description: "For a `node`: the only host that it may join overlays as." }
+        lifetime_s: { type: integer, format: int64, minimum: 0, x-go-name: LifetimeSeconds, description: The seconds after which it expires. By default it never does. }
 
     Token:
       description: A stored token.
@@ -1056,6 +1110,9 @@ components:
         name: { type: string }
         host: { type: string, description: The host that it is bound to. }
         created_at: { type: string, format: date-time }
+        expires_at: { type: string, format: date-time, x-omitzero: true, description: Absent if it never expires. }
+        last_used_at: { type: string, format: date-time, x-omitzero: true, description: Absent if it has not been used. Calls to other replicas show within a minute. }
+        rotating: { type: boolean, description: True for an agent's token that its agent has yet to exchange for another. }
 
     NewToken:
       description: A token that has just been made.
@@ -1073,6 +1130,36 @@ components:
         tokens:
           type: array
           items: { $ref: "#/components/schemas/Token" }
+
+    RotationRequest:
+      description: Whose tokens to rotate. It has one of the two members.
+      type: object
+      properties:
+        host: { type: string }
+        all: { type: boolean, description: True for every agent. }
+
+    Rotation:
+      description: A rotation that has begun.
+      type: object
+      required: [agents]
+      properties:
+        agents: { type: integer, description: How many agents are to take a new token. }
+
+    Challenge:
+      description: An agent's proof that it has a token.
+      type: object
+      required: [host, nonce, proof]
+      properties:
+        host: { type: string }
+        nonce: { type: string, description: A random text that is used once. }
+        proof: { type: string, format: byte, description: "The HMAC-SHA256 of `agent:` and the nonce, whose key is the SHA-256 of the token." }
+
+    Proof:
+      description: The server's proof that it issued the token.
+      type: object
+      required: [proof]
+      properties:
+        proof: { type: string, format: byte, description: "The same HMAC, of `server:` and the nonce." }
 
     Application:
       description: A node's request to be in an overlay.

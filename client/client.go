@@ -1,7 +1,7 @@
 // Package client tells a program where its host is, and which hosts are near.
 //
 // It remembers each answer, and gives it again, marked as stale, while the
-// server is away. Behind a load balancer it never goes back to an older version.
+// server is away or hangs. Behind a load balancer it never goes back to an older version.
 // Package api has the routes that this one leaves out.
 package client
 
@@ -21,7 +21,7 @@ type Client struct {
 }
 
 // New returns a client that presents token, which needs only to be a reader's.
-// A nil httpClient means [http.DefaultClient].
+// It uses httpClient, which may be nil, as [api.New] does.
 func New(serverURL, token string, httpClient *http.Client) (*Client, error) {
 	server, err := api.New(serverURL, token, httpClient)
 	if err != nil {

@@ -90,9 +90,10 @@ func TestTheLastAnswerStandsInForAnOutageButNotForARefusal(t *testing.T) {
 	t.Parallel()
 	var status atomic.Int64
 	var oldest atomic.Value
-	c := behindProxy(t, startServer(), &status, &oldest)
+	s := startServer()
+	c := behindProxy(t, s, &status, &oldest)
 	fresh := must(c.RTT(t.Context(), "oslo-1", "lisbon-1"))
-	for _, outage := range []int64{502, 503, 429} {
+	for _, outage := range []int64{502, 503, 429, 404, 401} {
 		status.Store(outage)
 		if got, err := c.RTT(t.Context(), "oslo-1", "lisbon-1"); err != nil || !got.Stale || got.Value != fresh.Value {
 			t.Errorf("at %d: got %+v, %v", outage, got, err)
@@ -104,7 +105,9 @@ func TestTheLastAnswerStandsInForAnOutageButNotForARefusal(t *testing.T) {
 	if oldest.Load() != "1" {
 		t.Errorf("it asks for version %v or later, and has seen 1", oldest.Load())
 	}
-	for _, next := range []int64{401, 503} {
+	must(s.admin.DeleteHostWithResponse(t.Context(), "oslo-1"))
+	must(s.admin.ListChangesWithResponse(t.Context(), &api.ListChangesParams{Since: 1}))
+	for _, next := range []int64{0, 503} {
 		status.Store(next)
 		if got, err := c.RTT(t.Context(), "oslo-1", "lisbon-1"); err == nil {
 			t.Errorf("at %d, once refused: %+v", next, got)

@@ -89,6 +89,7 @@ func (w *watch) awaitChange(ctx context.Context) error {
 		}
 		changes := resp.JSON200
 		w.saw(floor, changes.Version)
+		w.stalled.Store(false)
 		if w.since = changes.Version; changes.Reset || len(changes.Changes) > 0 {
 			return nil
 		}

@@ -27,6 +27,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $value }} agents, over a tenth of them, have stopped calling."
+      - alert: TraceclusterHostCloned
+        expr: max by (job) (tracecluster_cloned_hosts) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Other machines call with the identities of {{ $value }} hosts, and are refused. tracecluster status names them."
       - alert: TraceclusterFalseClustering
         expr: max by (job) (tracecluster_false_clustering_ratio{served="true"}) > 0.25
         labels: { severity: warning }

@@ -24,6 +24,7 @@ func addServerFlags(cmd *cobra.Command) func() server.Config {
 		"an administrator's token, best given as TRACECLUSTER_TOKEN (default: one made at the first start)")
 	flags.Var(cli.Prefixes(&c.FleetNetworks), "fleet-networks", "believe an agent that claims an address within these, wherever it calls from")
 	flags.Var(cli.Prefixes((*[]netip.Prefix)(&c.TrustedProxies)), "trusted-proxies", "believe the X-Forwarded-For of callers within these")
+	flags.TextVar(&c.PublicURL, "public-url", c.PublicURL, "the `URL` at which a proxy serves this server, with any path (default: what each request says)")
 	flags.Float64Var(&c.Limits.AgentRate, "agent-rate-limit", 100, "the most `calls` a second for an agent's token; 0 for no limit")
 	flags.Float64Var(&c.Limits.Rate, "rate-limit", 5000, "the most `calls` a second for a reader's, a node's or an enrolment token; 0 for no limit")
 

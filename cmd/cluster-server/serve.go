@@ -12,6 +12,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/server/budget"
 )
 
 const defaultListen = "127.0.0.1:8080"
@@ -51,6 +52,9 @@ func newServeCommand() *cobra.Command {
 			if config.TLS, err = server.LoadTLS(*certFile, *keyFile, config.Log, config.Now); err != nil {
 				return err
 			}
+		}
+		if capBytes := budget.FitHeapToCap(); capBytes > 0 {
+			config.Log.Info("keeping within the control group's memory", "cap_mib", capBytes>>20)
 		}
 		listener, err := listen(ctx, *address)
 		if err != nil {

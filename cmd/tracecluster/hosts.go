@@ -74,16 +74,25 @@ func newForgetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "forget HOST",
 		Short:   "Remove a host, its measurements and its token from a server",
-		Long:    "Forget removes a host, its measurements and its token, for good. Stop its agent first.",
+		Long:    "Forget removes a host, its measurements and its token, for good. Stop its agent first, or that may enrol again.",
 		Example: "  tracecluster forget web-1",
 		Args:    oneHost,
 	}
 	return onServer(cmd, adminToken, func(ctx context.Context, server client, args []string) error {
 		id, escape := inPath(args[0])
+		before, err := server.GetHostWithResponse(ctx, id, escape)
+		if err != nil {
+			return err
+		}
 		if _, err := server.DeleteHostWithResponse(ctx, id, escape); err != nil {
 			return err
 		}
-		fmt.Fprintf(cmd.ErrOrStderr(), "forgot %q; the next version is without it\n", args[0])
+		if !before.JSON200.Host.Live {
+			fmt.Fprintf(cmd.ErrOrStderr(), "forgot %q; the next version is without it\n", args[0])
+			return nil
+		}
+		fmt.Fprintf(cmd.ErrOrStderr(), "forgot %q\nwarning: its agent has called in the last minute. If it is still running and has an "+
+			"enrolment token, it will enrol again; stop it, and forget the host once more\n", args[0])
 		return nil
 	})
 }

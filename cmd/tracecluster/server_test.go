@@ -144,7 +144,7 @@ func TestCommandsOnAServer(t *testing.T) {
 	t.Run("manage tokens", func(t *testing.T) {
 		asReader := " --token " + expect(t, "token create --role reader --name =sheet", `^(\S+)\n$`)[0]
 		expect(t, "token create --role node --for-host lost --format csv", `\n\S+,\d+,node,node,lost,`)
-		id := expect(t, "token list --role reader --format csv", `created_at\n(\d+),reader,'=sheet,,\S+\n$`)[0]
+		id := expect(t, "token list --role reader --format csv", `created_at,expires_at,last_used_at,rotating\n(\d+),reader,'=sheet,,\S+,,,false\n$`)[0]
 		expect(t, "status"+asReader, "settled")
 		expectFailure(t, "forget lost"+asReader, "403")
 		expect(t, "token revoke "+id, "^$")

@@ -28,15 +28,16 @@ import (
 
 // A scriptedServer lists each probe until an upload answers it.
 type scriptedServer struct {
-	mu         sync.Mutex
-	listed     []measure.Probe
-	stored     []measure.Ping
-	movedAt    time.Time
-	token      string
-	enrolments []api.Enrolment
-	uploads    []time.Time
-	down       bool       // uploads fail
-	poison     netip.Addr // uploads with this target are refused
+	mu          sync.Mutex
+	listed      []measure.Probe
+	stored      []measure.Ping
+	movedAt     time.Time
+	token       string
+	enrolments  []api.Enrolment
+	uploads     []time.Time
+	proxyStatus int        // all calls get it, unless it is 0
+	down        bool       // uploads fail
+	poison      netip.Addr // uploads with this target are refused
 }
 
 func (s *scriptedServer) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -48,7 +49,14 @@ func (s *scriptedServer) RoundTrip(req *http.Request) (*http.Response, error) {
 	status, answer := s.serve(req.URL.Path, strings.TrimPrefix(req.Header.Get("Authorization"), "Bearer "), body)
 	s.mu.Unlock()
 	w := httptest.NewRecorder()
-	w.Header().Set("Content-Type", "application/json")
+	switch answer.(type) {
+	case api.Problem:
+		w.Header().Set("Content-Type", "application/problem+json")
+	case string:
+		w.Header().Set("Content-Type", "text/html")
+	default:
+		w.Header().Set("Content-Type", "application/json")
+	}
 	w.WriteHeader(status)
 	err = json.NewEncoder(w).Encode(answer)
 	return w.Result(), err
@@ -56,6 +64,8 @@ func (s *scriptedServer) RoundTrip(req *http.Request) (*http.Response, error) {
 
 func (s *scriptedServer) serve(path, token string, body []byte) (int, any) {
 	switch {
+	case s.proxyStatus != 0:
+		return s.proxyStatus, "a proxy speaks"
 	case path == "/v1/agents" && token == "secret":
 		var enrolment api.Enrolment
 		_ = json.Unmarshal(body, &enrolment)
@@ -239,6 +249,48 @@ func TestAgentEnrolsAgainWhenTheServerForgetsIt(t *testing.T) {
 		r.wantStored(1)
 	})
 }
+
+func TestAProxysRefusalCostsNeitherTheTokenNorTheSpool(t *testing.T) {
+	for _, status := range []int{400, 401, 403, 404, 413} {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, 1, 2)
+			r.down = true
+			r.runFor(10 * time.Second)
+			r.down, r.proxyStatus, r.listed, r.config.Token = false, status, nil, ""
+			time.AfterFunc(time.Minute, func() {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				r.proxyStatus = 0
+			})
+			r.runFor(2 * time.Minute)
+			r.wantStored(1, 2)
+		})
+	}
+}
+
+func TestAServerThatCannotProveItselfIsNotSentTheToken(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.runFor(time.Second)
+		r.config.Server, r.config.Token = "http://other.test", ""
+		r.config.HTTPClient = &http.Client{Transport: roundTripper(func(req *http.Request) (*http.Response, error) {
+			if token := req.Header.Get("Authorization"); token != "" {
+				t.Errorf("the other server was sent %q", token)
+			}
+			w := httptest.NewRecorder()
+			w.Header().Set("Content-Type", "application/json")
+			_, err := io.Copy(w, req.Body) // its proof is the agent's own
+			return w.Result(), err
+		})}
+		if err := r.tryFor(time.Minute); err == nil || !strings.Contains(err.Error(), "not enrolled with this server") {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+type roundTripper func(*http.Request) (*http.Response, error)
+
+func (f roundTripper) RoundTrip(req *http.Request) (*http.Response, error) { return f(req) }
 
 func TestPathsAreForgottenOnceForEachMove(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {

@@ -34,6 +34,8 @@ type session struct {
 
 	enrolling sync.Mutex
 	client    *api.ClientWithResponses // with the agent's own token; nil until it has one
+	// former is an identity under another host id or from another URL, until it is known to be of no use.
+	former identity
 
 	locating sync.Mutex
 	addr     netip.Addr
@@ -54,9 +56,10 @@ func newSession(config Config, state *state) (*session, error) {
 	if s.enroller, err = api.New(config.Server, config.Token, config.HTTPClient); err != nil {
 		return nil, err
 	}
-	// A token goes to no server but the one that issued it.
 	if known.Host == config.Host && known.Server == config.Server {
 		s.client, err = api.New(config.Server, known.Token, config.HTTPClient)
+	} else {
+		s.former = known
 	}
 	return s, err
 }
@@ -104,6 +107,13 @@ func (s *session) poll(ctx context.Context) (assigned api.Assignment, err error)
 		s.config.HTTPClient.CloseIdleConnections()
 		return assigned, nil
 	}
+	if err == nil && assigned.Token != "" {
+		s.enrolling.Lock()
+		defer s.enrolling.Unlock()
+		if err = s.adopt(assigned.Token); err == nil {
+			s.config.Log.Info("took a new token")
+		}
+	}
 	return assigned, err
 }
 
@@ -113,7 +123,10 @@ func (s *session) upload(ctx context.Context, batch []record) error {
 		body = append(append(body, result...), '\n')
 	}
 	return s.call(ctx, callTimeout, func(ctx context.Context, client *api.ClientWithResponses) error {
-		_, err := client.UploadMeasurementsWithBodyWithResponse(ctx, "application/x-ndjson", bytes.NewReader(body))
+		answer, err := client.UploadMeasurementsWithBodyWithResponse(ctx, "application/x-ndjson", bytes.NewReader(body))
+		if err == nil && *answer.JSON200 == (api.Receipt{}) {
+			return errors.New("the answer to an upload is no receipt; check --server, and any proxy on the way")
+		}
 		return err
 	})
 }
@@ -136,38 +149,7 @@ func (s *session) call(ctx context.Context, timeout time.Duration, request func(
 	if s.client == client {
 		s.client = nil
 	}
-	return fmt.Errorf("the agent's token is void; has another agent enrolled as %q? %w", s.config.Host, err)
-}
-
-func (s *session) enrolled(ctx context.Context) (*api.ClientWithResponses, error) {
-	s.enrolling.Lock()
-	defer s.enrolling.Unlock()
-	if s.client != nil {
-		return s.client, nil
-	}
-	if s.config.Token == "" {
-		return nil, fatalf("%q is not enrolled with this server; set TRACECLUSTER_TOKEN to an enrolment token", s.config.Host)
-	}
-	at, err := s.locate(ctx)
-	if err != nil {
-		return nil, err
-	}
-	answer, err := s.enroller.EnrolAgentWithResponse(ctx, api.Enrolment{Host: s.config.Host, Addr: at.addr, Network: s.config.Network})
-	switch status := statusOf(err); {
-	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return nil, fatalf("enrolling: %v; check TRACECLUSTER_TOKEN", err)
-	case isRefusal(err):
-		return nil, fatalf("enrolling: %v", err)
-	case err != nil:
-		return nil, fmt.Errorf("enrolling: %w", err)
-	}
-	token := answer.JSON200.Token
-	if err := s.state.saveIdentity(identity{Host: s.config.Host, Server: s.config.Server, Token: token}); err != nil {
-		return nil, fatalError{err}
-	}
-	s.config.Log.Info("enrolled", "host", s.config.Host, "addr", at.addr)
-	s.client, err = api.New(s.config.Server, token, s.config.HTTPClient)
-	return s.client, err
+	return fmt.Errorf("the agent's token is void; was %q forgotten, or has another agent enrolled so? %w", s.config.Host, err)
 }
 
 // complete makes this host the source, and fills in what origin lacks.

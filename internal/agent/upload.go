@@ -29,14 +29,14 @@ func (a *agent) deliver(ctx context.Context, batch []record) error {
 	err := a.session.upload(ctx, batch)
 	switch {
 	case err == nil:
-	case !isRefusal(err):
-		return err
-	case len(batch) > 1:
+	case len(batch) > 1 && (isRefusal(err) || statusOf(err) == http.StatusRequestEntityTooLarge):
 		half := len(batch) / 2
 		if err := a.deliver(ctx, batch[:half]); err != nil {
 			return err
 		}
 		return a.deliver(ctx, batch[half:])
+	case !isRefusal(err):
+		return err
 	default:
 		a.log.Error("the server refused a result, which is set aside", "cause", err, "file", a.spool.state.path(refusedFile))
 		a.spool.setAside(batch[0])
@@ -48,10 +48,11 @@ func (a *agent) deliver(ctx context.Context, batch []record) error {
 	return nil
 }
 
-// isRefusal reports whether the server would refuse the same upload again.
+// isRefusal reports whether the server would refuse the same upload again. One result
+// is never too large for the server, so a 413 is a proxy's, which can be put right.
 func isRefusal(err error) bool {
 	switch statusOf(err) {
-	case http.StatusBadRequest, http.StatusForbidden, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
+	case http.StatusBadRequest, http.StatusForbidden, http.StatusUnprocessableEntity:
 		return true
 	}
 	return false

@@ -30,6 +30,12 @@ func VerifyToken(ctx context.Context, config Config) (finding string, err error)
 	if err != nil {
 		return "", err
 	}
+	if err := s.checkIssuer(ctx); err != nil {
+		return "", err
+	}
+	if s.former.Host == s.config.Host {
+		return fmt.Sprintf("enrolled as %q, when the server was at %s", s.config.Host, s.former.Server), nil
+	}
 	if s.client != nil {
 		// An agent may read its own cluster, and need not have one yet.
 		switch _, err := s.client.GetHostClusterWithResponse(ctx, s.config.Host); {

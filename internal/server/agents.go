@@ -54,10 +54,39 @@ func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, e
 	s.auth.Forget(revoked)
 	s.scheduler.NoteWrite()
 	s.Log.Info("an agent enrolled", "host", enrolment.Host, "addr", at.Addr, "vouched", at.Vouched)
+	// The agent must get its token whatever happens, or its id would be taken for a minute.
+	if err := s.retireFormerID(r.Context(), enrolment, at); err != nil {
+		s.Log.Error("a renamed host keeps its former id too; remove that with tracecluster forget", "host", enrolment.Host, "error", err)
+	}
 	return api.Credentials{Token: token}, nil
 }
 
-func (s *Server) poll(r *http.Request, host string, params api.PollProbesParams) (api.Assignment, error) {
+// retireFormerID removes the host that an agent was before it was renamed. If the
+// agent could be a clone of that host, the host is given the time to call again.
+func (s *Server) retireFormerID(ctx context.Context, enrolment api.Enrolment, at fleet.Presence) error {
+	if enrolment.FormerToken == "" {
+		return nil
+	}
+	token, err := s.Store.Token(ctx, fleet.HashToken(enrolment.FormerToken))
+	if errors.Is(err, storage.ErrNotFound) || err == nil && token.Role != api.RoleAgent {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	former, err := s.Store.Host(ctx, token.Host)
+	if err != nil {
+		return err
+	}
+	if former.Location != at.Location || former.HasClone(s.Now()) || len(s.polls.of(former.ID)) > 0 {
+		return s.Store.NoteRenaming(ctx, former.ID, s.Now())
+	}
+	s.Log.Info("a host was renamed", "host", enrolment.Host, "former", former.ID)
+	return s.deleteHost(ctx, former.ID)
+}
+
+func (s *Server) poll(r *http.Request, caller *auth.Caller, params api.PollProbesParams) (api.Assignment, error) {
+	host := caller.Host
 	wait, badWait := waitOf(params.Wait)
 	presence, err := decodeBody[api.Presence](r)
 	if err := cmp.Or(badWait, err); err != nil {
@@ -69,6 +98,9 @@ func (s *Server) poll(r *http.Request, host string, params api.PollProbesParams)
 	}
 	if err := s.checkIn(r.Context(), host, at); err != nil {
 		return api.Assignment{}, unlessForgotten(err)
+	}
+	if token, err := s.nextToken(r.Context(), caller, at); err != nil || token != "" {
+		return api.Assignment{Probes: []measure.Probe{}, Token: token}, err
 	}
 	probes, err := s.awaitProbes(r.Context(), host, at, wait)
 	if err != nil || len(probes) == 0 {

@@ -129,19 +129,19 @@ func (s *Server) problemOf(r *http.Request, err error) *api.Problem {
 }
 
 func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) (status int) {
-	p := s.problemOf(r, err)
+	p := *s.problemOf(r, err)
 	switch p.Status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	case http.StatusTooManyRequests:
-		w.Header().Set("Retry-After", "1")
+		p.RetryAfterSeconds = 1
 	case http.StatusServiceUnavailable:
-		w.Header().Set("Retry-After", "5")
+		p.RetryAfterSeconds = 5
 	}
 	if r.ContentLength != 0 && r.ProtoMajor == 1 && (p.Status == http.StatusRequestEntityTooLarge || p.Status == http.StatusRequestTimeout) {
 		w.Header().Set("Connection", "close") // or the answer would wait for the rest of the body
 	}
-	problem.Write(w, p)
+	problem.Write(w, &p)
 	return p.Status
 }
 

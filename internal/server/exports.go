@@ -71,17 +71,15 @@ func (c call) export(name string, params api.GetExportParams) {
 func (c call) altoDirectory() {
 	c.do(func(*auth.Caller) error {
 		c.w.Header().Set("Content-Type", export.ALTODirectoryType)
-		return export.WriteALTODirectory(c.w, c.TrustedProxies.Origin(c.r)+"/alto/")
+		return export.WriteALTODirectory(c.w, c.auth.BaseURL(c.r)+"/alto/")
 	})
 }
 
 func (c call) altoEndpoints() {
 	c.do(func(*auth.Caller) error {
-		body, err := readBody(c.r, api.MaxUploadBytes)
-		if err != nil {
-			return err
-		}
-		err = c.exporting(export.ALTOEndpoints.MediaType, func(model *export.Model) error { return model.LookUpEndpoints(c.w, body) })
+		err := c.altoBodies.Use(c.r, func(body []byte) error {
+			return c.exporting(export.ALTOEndpoints.MediaType, func(model *export.Model) error { return model.LookUpEndpoints(c.w, body) })
+		})
 		if fault, ok := errors.AsType[*export.ALTOError](err); ok {
 			// RFC 7285 has a form of its own for these, in place of a problem document.
 			c.w.Header().Set("Content-Type", export.ALTOErrorType)

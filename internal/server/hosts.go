@@ -140,6 +140,7 @@ func (s *Server) deleteHost(ctx context.Context, id string) error {
 		return err
 	}
 	s.auth.Forget(revoked)
+	s.polls.dismiss(id)
 	s.scheduler.NoteWrite()
 	s.Log.Info("a host was deleted", "host", id)
 	return nil

@@ -98,6 +98,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 			put("hosts", "The known hosts.", float64(counts.ByState[state]), prometheus.Labels{"state": string(state)})
 		}
 		put("hosts_with_hidden_paths", "Live agents whose traces show no routers.", float64(counts.PathsHidden), nil)
+		put("cloned_hosts", "Live agents whose identity another machine is using.", float64(counts.Cloned), nil)
 		put("outstanding_probes", "Probes that agents have yet to answer.", float64(counts.Outstanding), nil)
 	}
 	reports, err := g.Store.Reports(ctx, 1)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
+	"github.com/tracecluster/tracecluster/internal/server/budget"
 	"github.com/tracecluster/tracecluster/internal/server/export"
 	"github.com/tracecluster/tracecluster/internal/server/web"
 )
@@ -29,7 +30,11 @@ func (s *Server) mountPage(router chi.Router) {
 	router.Get("/ui/*", s.servePage)
 	router.Get("/ui/exports/{format}", s.signedIn(s.download))
 	router.Get("/ui/sign-in", s.signIn)
-	forms := router.With(http.NewCrossOriginProtection().Handler)
+	sameOrigin := http.NewCrossOriginProtection()
+	if s.PublicURL.Origin != "" {
+		_ = sameOrigin.AddTrustedOrigin(s.PublicURL.Origin) // it was checked when it was parsed
+	}
+	forms := router.With(sameOrigin.Handler)
 	forms.Post("/ui/sign-in", s.signIn)
 	forms.Post("/ui/sign-out", s.signOut)
 }
@@ -47,14 +52,14 @@ func (s *Server) signedIn(serve func(http.ResponseWriter, *http.Request, *auth.C
 			return
 		}
 		if err := serve(w, r, caller); err != nil {
-			s.notePageFailure(r, web.Fail(w, s.problemOf(r, err)))
+			s.notePageFailure(r, web.Fail(w, s.PublicURL.Prefix, s.problemOf(r, err)))
 		}
 	}
 }
 
 // askForToken shows the form, and why the caller was refused.
 func (s *Server) askForToken(w http.ResponseWriter, r *http.Request, next string, refusal error) {
-	form, status := web.SignIn{Next: next}, http.StatusUnauthorized
+	form, status := web.SignIn{Next: next, Prefix: s.PublicURL.Prefix}, http.StatusUnauthorized
 	if !errors.Is(refusal, auth.ErrNotSignedIn) {
 		p := s.problemOf(r, refusal)
 		form.Refusal, status = p.Detail, p.Status
@@ -72,7 +77,7 @@ func (s *Server) askForToken(w http.ResponseWriter, r *http.Request, next string
 func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
 	field := r.URL.Query().Get
 	if r.Method == http.MethodPost {
-		r.Body, field = http.MaxBytesReader(w, r.Body, maxRequestBytes), r.PostFormValue
+		r.Body, field = http.MaxBytesReader(w, r.Body, budget.SmallBody), r.PostFormValue
 	}
 	next := field("next")
 	if !pagePath.MatchString(next) {
@@ -83,12 +88,12 @@ func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Cache-Control", "no-store")
-	http.Redirect(w, r, next, http.StatusSeeOther)
+	http.Redirect(w, r, s.PublicURL.Prefix+next, http.StatusSeeOther)
 }
 
 func (s *Server) signOut(w http.ResponseWriter, r *http.Request) {
 	s.auth.SignOut(w, r)
-	http.Redirect(w, r, "/", http.StatusSeeOther)
+	http.Redirect(w, r, s.PublicURL.Prefix+"/", http.StatusSeeOther)
 }
 
 func (s *Server) notePageFailure(r *http.Request, err error) {
@@ -101,7 +106,7 @@ func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, caller *auth.C
 	v := s.view.Load()
 	shown := web.Fleet{
 		Tree: v.Tree, Lookup: v.lookup, Estimates: v.estimates, Version: v.Number, CreatedAt: v.CreatedAt,
-		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.TrustedProxies.Origin(r),
+		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.auth.BaseURL(r), Prefix: s.PublicURL.Prefix,
 	}
 	if !v.down {
 		shown.Database = pageDatabase{s, r, reading{v, caller, shown.Settled}}

@@ -42,7 +42,7 @@ func (p pageDatabase) Host(ctx context.Context, id string) (api.HostDetail, erro
 
 func (p pageDatabase) CountHosts(ctx context.Context) (web.HostCounts, error) {
 	counted, err := p.server.Store.CountHosts(ctx, p.server.Now())
-	byCondition := web.HostCounts{web.PathsHidden: counted.PathsHidden, web.Unvouched: counted.Unvouched}
+	byCondition := web.HostCounts{web.PathsHidden: counted.PathsHidden, web.Unvouched: counted.Unvouched, web.Cloned: counted.Cloned}
 	for state, hosts := range counted.ByState {
 		byCondition[web.Condition(state)] = hosts
 	}
@@ -55,9 +55,9 @@ func (p pageDatabase) Hosts(ctx context.Context, q web.HostQuery) (hosts []api.H
 	}
 	query := fleet.HostQuery{
 		After: q.After, Limit: q.Limit, Text: q.Text, State: api.HostState(q.Condition),
-		PathsHidden: q.Condition == web.PathsHidden, Unvouched: q.Condition == web.Unvouched,
+		PathsHidden: q.Condition == web.PathsHidden, Unvouched: q.Condition == web.Unvouched, Cloned: q.Condition == web.Cloned,
 	}
-	if query.PathsHidden || query.Unvouched {
+	if query.PathsHidden || query.Unvouched || query.Cloned {
 		query.State = api.HostLive
 	}
 	now := p.server.Now()

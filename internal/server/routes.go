@@ -8,14 +8,17 @@ import (
 	"github.com/go-chi/chi/v5/middleware"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/api/agenttoken"
 	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/server/agenttokenroutes"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
+	"github.com/tracecluster/tracecluster/internal/server/budget"
 )
 
 // Handler returns the routes.
 func (s *Server) Handler() http.Handler {
 	router := chi.NewRouter()
-	router.Use(s.timeBodies, s.metrics.countRequests, middleware.SetHeader("X-Content-Type-Options", "nosniff"), middleware.GetHead)
+	router.Use(budget.CutStalls(s.Limits.stallTimeout()), s.metrics.countRequests, middleware.SetHeader("X-Content-Type-Options", "nosniff"), middleware.GetHead)
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
 		s.fail(w, r, problem.NotFound("there is no route %.200q; /openapi.yaml lists them", r.URL.EscapedPath()))
 	})
@@ -28,12 +31,13 @@ func (s *Server) Handler() http.Handler {
 		s.fail(w, r, problem.New(http.StatusMethodNotAllowed, "this route takes %s, not %s", strings.Join(w.Header().Values("Allow"), " or "), r.Method))
 	})
 	s.mountPage(router)
-	return s.routePlacements(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{
+	agenttokenroutes.HandlerFromMux(routes{s}, router)
+	return s.PublicURL.StripPrefix(s.routePlacements(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{
 		BaseRouter: router,
 		ErrorHandlerFunc: func(w http.ResponseWriter, r *http.Request, err error) {
 			s.fail(w, r, problem.BadRequest("%v", err))
 		},
-	}))
+	})))
 }
 
 // routes says who may call each operation of the API, and what answers it.
@@ -52,12 +56,12 @@ func (s routes) EnrolAgent(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s routes) PollProbes(w http.ResponseWriter, r *http.Request, params api.PollProbesParams) {
-	answer(s.allow(auth.Agents, w, r), func(caller *auth.Caller) (api.Assignment, error) { return s.poll(r, caller.Host, params) })
+	answer(s.allow(auth.Agents, w, r), func(caller *auth.Caller) (api.Assignment, error) { return s.poll(r, caller, params) })
 }
 
 func (s routes) ListClusters(w http.ResponseWriter, r *http.Request, params api.ListClustersParams) {
-	read(s.allow(auth.Readers, w, r), byVersionAndWork, func(from reading) (api.Clustering, error) {
-		return from.clustering(valueOr(params.Members, true)), nil
+	read(s.allow(auth.Readers, w, r), byVersionAndWork, func(from reading) (encodedJSON, error) {
+		return from.encodedClustering(valueOr(params.Members, true))
 	})
 }
 
@@ -82,7 +86,13 @@ func (s routes) lookUp(w http.ResponseWriter, r *http.Request, id string) (statu
 }
 
 func (s routes) ListChanges(w http.ResponseWriter, r *http.Request, params api.ListChangesParams) {
-	answer(s.allow(auth.ReadersAndAgents, w, r), func(caller *auth.Caller) (api.Changes, error) { return s.awaitChanges(r.Context(), caller, params) })
+	s.allow(auth.ReadersAndAgents, w, r).do(func(caller *auth.Caller) error {
+		found, err := s.awaitChanges(r.Context(), caller, params)
+		if err == nil {
+			found.write(w)
+		}
+		return err
+	})
 }
 
 func (s routes) ListNearest(w http.ResponseWriter, r *http.Request, id string, params api.ListNearestParams) {
@@ -123,6 +133,19 @@ func (s routes) CreateToken(w http.ResponseWriter, r *http.Request) {
 
 func (s routes) RevokeToken(w http.ResponseWriter, r *http.Request, id int64) {
 	s.allow(auth.Admins, w, r).acknowledge(http.StatusNoContent, func() error { return s.revokeToken(r.Context(), id) })
+}
+
+func (s routes) RotateAgentTokens(w http.ResponseWriter, r *http.Request) {
+	answer(s.allow(auth.Admins, w, r), func(*auth.Caller) (agenttoken.Rotation, error) { return s.rotateTokens(r) })
+}
+
+func (s routes) ProveIssuer(w http.ResponseWriter, r *http.Request) {
+	proof, err := s.proveIssuer(r)
+	if err != nil {
+		s.fail(w, r, err)
+		return
+	}
+	writeJSON(w, proof)
 }
 
 func (s routes) JoinOverlay(w http.ResponseWriter, r *http.Request, overlay string) {

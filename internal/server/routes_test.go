@@ -16,6 +16,8 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/api/agenttoken"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 )
 
@@ -53,7 +55,13 @@ func goodCalls(s *service) map[string]func() goodCall {
 		"GET /v1/changes":                     fixed("/v1/changes?since=0&host=a", ""),
 		"GET /v1/rtt":                         fixed("/v1/rtt?from=a&to=b", ""),
 		"GET /v1/exports/{format}":            fixed("/v1/exports/prometheus", ""),
-		"POST /v1/reports":                    func() goodCall { return goodCall{"/v1/reports", "", 202} },
+		"POST /v1/agents/rotations":           fixed("/v1/agents/rotations", `{"host":"a"}`),
+		"POST /v1/agent/proof": func() goodCall {
+			host := newHost()
+			proof, _ := agenttoken.Proofs(fleet.HashToken(s.enrol(host, someAddr.Next())), "once")
+			return goodCall{"/v1/agent/proof", fmt.Sprintf(`{"host":%q,"nonce":"once","proof":%q}`, host, base64.StdEncoding.EncodeToString(proof)), 200}
+		},
+		"POST /v1/reports": func() goodCall { return goodCall{"/v1/reports", "", 202} },
 		"POST /v1/agents": func() goodCall {
 			return goodCall{"/v1/agents", fmt.Sprintf(`{"host":%q,"addr":"192.0.2.2"}`, newHost()), 200}
 		},

@@ -18,12 +18,12 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
+	"github.com/tracecluster/tracecluster/internal/server/budget"
 )
 
 // Config is what a [Server] is made from. Store, Log and Now are required.
@@ -37,6 +37,8 @@ type Config struct {
 	FleetNetworks []netip.Prefix
 	// TrustedProxies may say in X-Forwarded-For where a call comes from.
 	TrustedProxies auth.Proxies
+	// PublicURL is where callers reach the server, if a proxy hides that.
+	PublicURL auth.PublicURL
 	// TLS is nil for plain HTTP.
 	TLS *tls.Config
 	Log *slog.Logger
@@ -63,9 +65,11 @@ type Server struct {
 
 	view atomic.Pointer[view]
 
-	uploading *semaphore.Weighted // by bytes
-	polls     waiters
-	stopping  chan struct{}
+	// Readers have a budget apart, so that they cannot hold up an upload.
+	uploads, altoBodies *budget.Bodies
+
+	polls    waiters
+	stopping chan struct{}
 }
 
 // New loads the newest version, and returns a server that is ready to serve it.
@@ -74,9 +78,10 @@ func New(ctx context.Context, config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		Config: config, uploading: semaphore.NewWeighted(uploadMemory), stopping: make(chan struct{}),
+		Config: config, uploads: budget.NewBodies(), altoBodies: budget.NewBodies(), stopping: make(chan struct{}),
 		auth: auth.New(auth.Config{
-			Store: config.Store, Token: config.Token, AgentRate: config.Limits.AgentRate, Rate: config.Limits.Rate, Proxies: config.TrustedProxies,
+			Store: config.Store, Token: config.Token, AgentRate: config.Limits.AgentRate, Rate: config.Limits.Rate,
+			Proxies: config.TrustedProxies, PublicURL: config.PublicURL, Now: config.Now,
 		}),
 	}
 	s.metrics = newMetrics(s)
@@ -99,7 +104,8 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		Handler:           s.Handler(),
 		TLSConfig:         s.TLS,
 		ReadHeaderTimeout: s.Limits.stallTimeout(),
-		WriteTimeout:      longestBody + time.Minute,
+		WriteTimeout:      budget.LongestCall,
+		HTTP2:             budget.HTTP2(),
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    64 << 10,
 		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
@@ -110,12 +116,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		if err := serve(listener); ctx.Err() == nil {
+		if err := serve(budget.Listener{Listener: listener}); ctx.Err() == nil {
 			return err
 		}
 		return nil
 	})
 	group.Go(func() error { return s.scheduler.Run(ctx) })
+	group.Go(func() error { s.saveTokenUses(ctx); return nil })
 	group.Go(func() error {
 		<-ctx.Done()
 		close(s.stopping)

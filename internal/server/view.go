@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -44,8 +45,11 @@ type snapshot struct {
 	replaced chan struct{} // closed once there is a newer snapshot
 
 	placements placements
-	unaudited  lazy[api.Report]
-	model      lazy[*export.Model]
+	// clusterings holds the answers of /v1/clusters, by whether they are settled and have members.
+	clusterings [2][2]lazy[encodedJSON]
+	lastMoves   lazy[[]lastMove]
+	unaudited   lazy[api.Report]
+	model       lazy[*export.Model]
 }
 
 // loadSnapshot returns the newest snapshot. It takes from last what has not changed.
@@ -130,6 +134,14 @@ func (s *Server) viewSince(ctx context.Context, oldest int64) (*view, error) {
 		return nil, problem.New(http.StatusServiceUnavailable, "this replica has version %d, and cannot get version %d from the database; try again", v.Number, oldest)
 	}
 	return v, nil
+}
+
+// encodedClustering is shared by all who ask, so that a slow reader holds no copy.
+func (r reading) encodedClustering(members bool) (encodedJSON, error) {
+	return r.clusterings[int(oneIf(r.settled))][int(oneIf(members))].get(func() (encodedJSON, error) {
+		text, err := json.Marshal(r.clustering(members))
+		return append(text, '\n'), err
+	})
 }
 
 // age returns the time since the version was published.

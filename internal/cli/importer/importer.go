@@ -1,5 +1,5 @@
 // Package importer sends a stream of measurements to a server, in batches that
-// keep to the API's limits.
+// keep to the limits of the API, and of any proxy on the way.
 package importer
 
 import (
@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
@@ -16,9 +17,11 @@ import (
 )
 
 const (
-	// attempts and firstPause, which doubles, ride out a restart of the server.
-	attempts   = 6
-	firstPause = 250 * time.Millisecond
+	// maxBatchBytes is what nginx takes by default. Larger batches would save few commits.
+	maxBatchBytes = 1 << 20
+	// The pauses between attempts double from the first to the longest, and add up to
+	// patience at most. That rides out a restart of the server.
+	firstPause, longestPause, patience = 250 * time.Millisecond, 4 * time.Second, time.Minute
 	// batchTimeout matches the server's own limit on reading a request.
 	batchTimeout = 5 * time.Minute
 )
@@ -29,13 +32,15 @@ type Import struct {
 	client  *api.ClientWithResponses
 	batch   []byte
 	records int
+	limit   int // on the bytes of a batch
 	total   api.Receipt
 }
 
 // Start checks that the server answers and accepts the client's token.
 func Start(ctx context.Context, client *api.ClientWithResponses) (*Import, error) {
-	im := &Import{client: client}
-	if _, err := im.send(ctx, "application/json", []byte("[]")); err != nil {
+	im := &Import{client: client, limit: maxBatchBytes}
+	// A wrong URL must not keep the user waiting, so only a server that is busy or restarting does.
+	if _, err := im.sendWithRetries(ctx, []byte("[]"), isUnavailable); err != nil {
 		return nil, err
 	}
 	return im, nil
@@ -47,7 +52,7 @@ func (im *Import) Add(ctx context.Context, m measure.Measurement) error {
 	if err != nil {
 		return err
 	}
-	if im.records == api.MaxUploadRecords || len(im.batch)+len(line)+1 > api.MaxUploadBytes {
+	if im.records == api.MaxUploadRecords || len(im.batch)+len(line)+1 > im.limit {
 		if err := im.Flush(ctx); err != nil {
 			return err
 		}
@@ -65,10 +70,32 @@ func (im *Import) Flush(ctx context.Context) error {
 	}
 	batch := im.batch
 	im.batch, im.records = nil, 0
-	receipt, err := im.sendWithRetries(ctx, batch)
-	if err != nil {
+	if err := im.deliver(ctx, batch); err != nil {
 		return fmt.Errorf("after %d measurements: %w; it is safe to import the same files again",
 			im.total.Stored+im.total.Duplicates, err)
+	}
+	return nil
+}
+
+// deliver halves a batch that is too large, and keeps later ones to that size.
+func (im *Import) deliver(ctx context.Context, batch []byte) error {
+	receipt, err := im.sendWithRetries(ctx, batch, mayPass)
+	if problem, ok := errors.AsType[*api.Problem](err); ok && problem.Status == http.StatusRequestEntityTooLarge {
+		lines := slices.Collect(bytes.Lines(batch))
+		if len(lines) == 1 {
+			return fmt.Errorf("one measurement of %d bytes is more than the server or a proxy takes: %w", len(batch), err)
+		}
+		im.limit = min(im.limit, len(batch)/2)
+		if err := im.deliver(ctx, slices.Concat(lines[:len(lines)/2]...)); err != nil {
+			return err
+		}
+		return im.deliver(ctx, slices.Concat(lines[len(lines)/2:]...))
+	}
+	if err != nil {
+		return err
+	}
+	if receipt == (api.Receipt{}) {
+		return errors.New("the answer is no receipt; check the URL, and any proxy on the way")
 	}
 	im.total.Stored += receipt.Stored
 	im.total.Duplicates += receipt.Duplicates
@@ -78,29 +105,38 @@ func (im *Import) Flush(ctx context.Context) error {
 // Total sums up the server's receipts.
 func (im *Import) Total() api.Receipt { return im.total }
 
-func (im *Import) sendWithRetries(ctx context.Context, batch []byte) (api.Receipt, error) {
-	for attempt := 1; ; attempt++ {
-		receipt, err := im.send(ctx, "application/x-ndjson", batch)
-		if err == nil || attempt == attempts || isFinal(err) {
+// sendWithRetries leaves it to the client to wait out a Retry-After.
+func (im *Import) sendWithRetries(ctx context.Context, batch []byte, retries func(error) bool) (api.Receipt, error) {
+	giveUp := time.Now().Add(patience)
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		receipt, err := im.send(ctx, batch)
+		if err == nil || !retries(err) || time.Until(giveUp) < pause {
 			return receipt, err
 		}
 		select {
 		case <-ctx.Done():
 			return api.Receipt{}, ctx.Err()
-		case <-time.After(firstPause << (attempt - 1)):
+		case <-time.After(pause):
 		}
 	}
 }
 
-func isFinal(err error) bool {
+// mayPass is true of any failure but a refusal.
+func mayPass(err error) bool {
 	problem, ok := errors.AsType[*api.Problem](err)
-	return ok && problem.Status < http.StatusInternalServerError && problem.Status != http.StatusTooManyRequests
+	return !ok || !problem.IsRefusal()
 }
 
-func (im *Import) send(ctx context.Context, contentType string, body []byte) (api.Receipt, error) {
+// isUnavailable is true where something answered that the server cannot be had now.
+func isUnavailable(err error) bool {
+	problem, ok := errors.AsType[*api.Problem](err)
+	return ok && !problem.IsRefusal()
+}
+
+func (im *Import) send(ctx context.Context, body []byte) (api.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
-	resp, err := im.client.UploadMeasurementsWithBodyWithResponse(ctx, contentType, bytes.NewReader(body))
+	resp, err := im.client.UploadMeasurementsWithBodyWithResponse(ctx, "application/x-ndjson", bytes.NewReader(body))
 	if err != nil {
 		return api.Receipt{}, err
 	}

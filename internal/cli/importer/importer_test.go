@@ -14,13 +14,14 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/cli/importer"
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
 var ping = measure.Ping{Origin: measure.Origin{Source: "a"}, TargetHost: "b"}
 
-// importAll sends to a server that counts lines, keeps the API's limits, and
-// answers the requests in failures, counted from 1, with the given status.
+// importAll sends to a server that counts lines, behind a proxy that takes
+// bodies of up to 300 KiB. It answers the requests in failures, counted from 1, with the given status.
 func importAll(t *testing.T, measurements []measure.Measurement, failures map[int64]int) (total api.Receipt, requests int64, err error) {
 	t.Helper()
 	var count atomic.Int64
@@ -28,10 +29,14 @@ func importAll(t *testing.T, measurements []measure.Measurement, failures map[in
 		body, _ := io.ReadAll(r.Body)
 		lines := bytes.Count(body, []byte("\n"))
 		status := failures[count.Add(1)]
-		if len(body) > api.MaxUploadBytes || lines > api.MaxUploadRecords {
+		if len(body) > 300<<10 || lines > api.MaxUploadRecords {
 			status = http.StatusRequestEntityTooLarge
 		}
 		if status != 0 {
+			if status == http.StatusForbidden {
+				problem.Write(w, problem.New(status, "the server's own refusal"))
+				return
+			}
 			w.WriteHeader(status)
 			return
 		}
@@ -61,18 +66,18 @@ func TestBatchesKeepToTheLimits(t *testing.T) {
 	long := measure.Trace{Hops: []measure.Hop{{TTL: 1, Replies: slices.Repeat([]measure.Reply{reply}, measure.MaxReplies)}}}
 	for name, measurements := range map[string][]measure.Measurement{
 		"many":  slices.Repeat([]measure.Measurement{ping}, api.MaxUploadRecords+1),
-		"large": slices.Repeat([]measure.Measurement{long}, 2700),
+		"large": slices.Repeat([]measure.Measurement{long}, 400),
 	} {
 		total, requests, err := importAll(t, measurements, nil)
-		if err != nil || total.Stored != len(measurements) || requests != 3 {
-			t.Errorf("%s: %+v in %d requests, %v; want the check and two batches", name, total, requests, err)
+		if err != nil || total.Stored != len(measurements) || requests > 16 {
+			t.Errorf("%s: %+v in %d requests, %v", name, total, requests, err)
 		}
 	}
 }
 
 func TestABatchIsSentAgainAfterAnOutage(t *testing.T) {
-	total, requests, err := importAll(t, []measure.Measurement{ping}, map[int64]int{2: http.StatusServiceUnavailable})
-	if err != nil || total.Stored != 1 || requests != 3 {
+	total, requests, err := importAll(t, []measure.Measurement{ping}, map[int64]int{1: http.StatusBadGateway, 3: http.StatusNotFound})
+	if err != nil || total.Stored != 1 || requests != 4 {
 		t.Errorf("%+v in %d requests, %v", total, requests, err)
 	}
 }

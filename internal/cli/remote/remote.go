@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -40,13 +41,47 @@ func (f *Flags) Client() (*api.ClientWithResponses, error) {
 	if err != nil {
 		return nil, err
 	}
-	return api.New(f.URL, f.Token, httpClient)
+	client, err := api.New(f.URL, f.Token, httpClient)
+	if err != nil {
+		return nil, err
+	}
+	calls := client.ClientInterface.(*api.Client)
+	calls.Client = patient{calls.Client}
+	return client, nil
+}
+
+// patience is how long, in all, a command waits for a server that asks it to.
+const patience = 15 * time.Second
+
+// patient makes a call again if the answer has a Retry-After. Package api does the waiting.
+type patient struct{ api.HttpRequestDoer }
+
+func (p patient) Do(req *http.Request) (*http.Response, error) {
+	for left := patience; ; {
+		resp, err := p.HttpRequestDoer.Do(req)
+		problem, ok := errors.AsType[*api.Problem](err)
+		if !ok || problem.IsRefusal() || problem.RetryAfterSeconds == 0 || req.Body != nil && req.GetBody == nil {
+			return resp, err
+		}
+		if left -= time.Duration(problem.RetryAfterSeconds) * time.Second; left < 0 {
+			return nil, err
+		}
+		if deadline, ok := req.Context().Deadline(); ok && time.Until(deadline).Seconds() < float64(problem.RetryAfterSeconds) {
+			return nil, err
+		}
+		if req = req.Clone(req.Context()); req.GetBody != nil {
+			if req.Body, err = req.GetBody(); err != nil {
+				return nil, err
+			}
+		}
+	}
 }
 
 // HTTPClient returns a client that trusts the server's certificate.
 func (f *Flags) HTTPClient() (*http.Client, error) {
+	transport := api.NewTransport()
 	if f.CAFile == "" {
-		return http.DefaultClient, nil
+		return &http.Client{Transport: transport}, nil
 	}
 	pem, err := os.ReadFile(f.CAFile)
 	if err != nil {
@@ -56,7 +91,6 @@ func (f *Flags) HTTPClient() (*http.Client, error) {
 	if !roots.AppendCertsFromPEM(pem) {
 		return nil, fmt.Errorf("--ca-file: %s holds no PEM certificate", f.CAFile)
 	}
-	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.TLSClientConfig = &tls.Config{RootCAs: roots}
 	return &http.Client{Transport: transport}, nil
 }

@@ -59,6 +59,10 @@ func hostSheet(w io.Writer, detail api.HostDetail, now time.Time) error {
 		s.fact("public", addresses(h.PublicAddr))
 	}
 	s.fact("network", h.Network)
+	s.fact("moved", ago(h.MovedAt, now))
+	if h.CloneAddr.IsValid() {
+		s.fact("note", "a clone at "+h.CloneAddr.String()+" calls with its identity, and is refused; give that a --host of its own")
+	}
 	if h.PathsHidden {
 		s.fact("note", "its traces show no routers, so it is placed by pings")
 	}

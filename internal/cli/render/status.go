@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
@@ -61,6 +62,20 @@ func statusSheet(w io.Writer, status api.Status, now time.Time) error {
 	if status.OutstandingProbes > 0 {
 		work += ", awaiting " + count(status.OutstandingProbes, "probe")
 	}
+	if status.Awaited != nil {
+		work += " from " + someHosts(*status.Awaited)
+	}
 	s.fact("work", work)
+	if status.Cloned != nil {
+		s.fact("cloned", someHosts(*status.Cloned)+"; tracecluster host ID says where each clone is")
+	}
 	return s.flush()
+}
+
+func someHosts(hosts api.SomeHosts) string {
+	text := strings.Join(hosts.First, ", ")
+	if rest := hosts.Count - len(hosts.First); rest > 0 {
+		text += fmt.Sprintf(" and %d more", rest)
+	}
+	return text
 }

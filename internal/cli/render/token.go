@@ -16,6 +16,9 @@ var tokenColumns = []cli.Column[api.Token]{
 	{Name: "name", Cell: func(t api.Token) string { return t.Name }},
 	{Name: "host", Cell: func(t api.Token) string { return t.Host }},
 	{Name: "created_at", Cell: func(t api.Token) string { return timestamp(t.CreatedAt) }},
+	{Name: "expires_at", Cell: func(t api.Token) string { return timestamp(t.ExpiresAt) }},
+	{Name: "last_used_at", Cell: func(t api.Token) string { return timestamp(t.LastUsedAt) }},
+	{Name: "rotating", Cell: func(t api.Token) string { return strconv.FormatBool(t.Rotating) }},
 }
 
 // Tokens writes a row for each token.

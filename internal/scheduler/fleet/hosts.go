@@ -168,6 +168,11 @@ func (s *Store) CountHosts(ctx context.Context, now time.Time) (HostCounts, erro
 	return c, t.Err()
 }
 
+// NoteRenaming has a host depart as soon as it is silent, unless its agent calls again.
+func (s *Store) NoteRenaming(ctx context.Context, id string, now time.Time) error {
+	return s.DB.Write(ctx, func(t *database.Tx) { t.Exec("UPDATE hosts SET renamed_at = $2 WHERE id = $1", id, now) })
+}
+
 // DeleteHost removes a host and all that is its own, or returns [storage.ErrNotFound].
 // Revoked is the token that its agent had, if any.
 func (s *Store) DeleteHost(ctx context.Context, id string, now time.Time) (revoked []TokenHash, err error) {

@@ -35,10 +35,11 @@ type Token struct {
 	Hash TokenHash
 }
 
-const selectTokens = "SELECT id, hash, role, name, coalesce(host_id, acts_as), created_at FROM tokens "
+const selectTokens = `SELECT id, hash, role, name, coalesce(host_id, acts_as), created_at, expires_at, rotating,
+	coalesce((SELECT last_seen FROM hosts WHERE id = host_id), used_at) FROM tokens `
 
 func (t *Token) columns() []any {
-	return []any{&t.ID, &t.Hash, &t.Role, &t.Name, &t.Host, &t.CreatedAt}
+	return []any{&t.ID, &t.Hash, &t.Role, &t.Name, &t.Host, &t.CreatedAt, &t.ExpiresAt, &t.Rotating, &t.LastUsedAt}
 }
 
 // Token returns the token with a hash, or [storage.ErrNotFound].
@@ -57,10 +58,14 @@ func (s *Store) Tokens(ctx context.Context) ([]Token, error) {
 // AddToken stores a token that is not an agent's.
 func (s *Store) AddToken(ctx context.Context, wanted api.TokenRequest, secret string, now time.Time) (api.Token, error) {
 	token := api.Token{Role: wanted.Role, Name: wanted.Name, Host: wanted.Host}
+	var expiry time.Time
+	if wanted.LifetimeSeconds > 0 {
+		expiry = now.Add(time.Duration(wanted.LifetimeSeconds) * time.Second)
+	}
 	err := s.DB.Write(ctx, func(t *database.Tx) {
-		t.Scan([]any{&token.ID, &token.CreatedAt},
-			"INSERT INTO tokens (hash, role, name, acts_as, created_at) VALUES ($1, $2, $3, $4, $5) RETURNING id, created_at",
-			HashToken(secret), token.Role, token.Name, token.Host, now)
+		t.Scan([]any{&token.ID, &token.CreatedAt, &token.ExpiresAt},
+			`INSERT INTO tokens (hash, role, name, acts_as, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6)
+				RETURNING id, created_at, expires_at`, HashToken(secret), token.Role, token.Name, token.Host, now, expiry)
 		noteTokenEdit(t)
 	})
 	return token, err
@@ -86,6 +91,17 @@ func (s *Store) RevokeInitialToken(ctx context.Context, keep string) (revoked []
 func (s *Store) RevokeToken(ctx context.Context, id int64) (revoked []TokenHash, err error) {
 	err = s.DB.Write(ctx, func(t *database.Tx) { revoked = revoke(t, "id = $1", id) })
 	return revoked, err
+}
+
+// NoteTokenUses stores when tokens were used, unless a later use is known.
+func (s *Store) NoteTokenUses(ctx context.Context, uses map[TokenHash]time.Time) error {
+	var argLists [][]any
+	for hash, at := range uses {
+		argLists = append(argLists, []any{hash, at})
+	}
+	return s.DB.Write(ctx, func(t *database.Tx) {
+		t.ExecEach("UPDATE tokens SET used_at = $2 WHERE hash = $1 AND used_at < $2", argLists)
+	})
 }
 
 func revoke(t *database.Tx, where string, args ...any) []TokenHash {

@@ -49,6 +49,7 @@ func (s *Store) Upkeep(ctx context.Context, plan UpkeepPlan, now time.Time) erro
 		t.Exec("UPDATE upkeep SET tended_at = $1, awake_since = $2", now, plan.UpSince)
 		revoke(t, "host_id IN (SELECT id FROM hosts WHERE "+forgotten+")", plan.ForgetBefore)
 		gone := t.Exec("UPDATE hosts SET departed = true WHERE last_seen < $1 AND NOT departed", plan.DepartBefore)
+		gone += t.Exec("UPDATE hosts SET departed = true WHERE last_seen < renamed_at AND last_seen <= $1 AND NOT departed", now.Add(-AgentTimeout))
 		gone += t.Exec("DELETE FROM hosts WHERE "+forgotten, plan.ForgetBefore)
 		if gone > 0 || plan.Recluster {
 			t.NoteChange(now)

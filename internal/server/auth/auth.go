@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/time/rate"
 
@@ -32,7 +34,16 @@ type Caller struct {
 	// Host is the only one that it may act as, if it is not empty.
 	Host  string
 	calls *rate.Limiter // nil if there is no limit
+
+	expiresAt time.Time // zero for never
+	rotating  atomic.Bool
+	// usedAt is in seconds since 1970, and savedAt is the last of it that was stored.
+	usedAt  atomic.Int64
+	savedAt int64
 }
+
+// IsRotating reports whether the caller is an agent that is to take a new token.
+func (c *Caller) IsRotating() bool { return c.rotating.Load() }
 
 // MayRead keeps an agent to its own host.
 func (c *Caller) MayRead(host string) error {
@@ -60,9 +71,15 @@ func bearerToken(r *http.Request) (secret string, isBearer bool) {
 // admit is the one check of a token, whether it came in a header, a cookie or a form.
 func (a *Authenticator) admit(r *http.Request, hash fleet.TokenHash, roles []api.Role) (*Caller, error) {
 	c, err := a.identify(r, hash)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
+	}
+	now := a.config.Now()
+	if !c.expiresAt.IsZero() && !now.Before(c.expiresAt) {
+		return nil, problem.New(http.StatusUnauthorized,
+			"this token expired at %s; tracecluster token create makes another", c.expiresAt.Format(time.RFC3339))
+	}
+	switch c.noteUse(now); {
 	case c.calls != nil && !c.calls.Allow():
 		return nil, problem.New(http.StatusTooManyRequests, "this token is over its limit of %v calls a second", c.calls.Limit())
 	case !slices.Contains(roles, c.Role):

@@ -24,8 +24,8 @@ func (p Proxies) CallerAddr(r *http.Request) netip.Addr {
 	return caller
 }
 
-// Origin returns the scheme and host by which the caller knows the server.
-func (p Proxies) Origin(r *http.Request) string {
+// origin returns the scheme and host by which the caller knows the server.
+func (p Proxies) origin(r *http.Request) string {
 	if r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" && p.contain(parseHop(r.RemoteAddr)) {
 		return "https://" + r.Host
 	}

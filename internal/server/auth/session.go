@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"net/http"
@@ -21,12 +22,17 @@ var ErrNotSignedIn = errors.New("the caller has not signed in")
 // token, and it cannot call the API. That matters, for a browser sends a cookie
 // to every port of a host.
 func (a *Authenticator) cookieOf(r *http.Request) *http.Cookie {
+	base, _ := url.Parse(a.BaseURL(r))
+	base = cmp.Or(base, new(url.URL)) // a caller may send any Host
 	c := &http.Cookie{
-		Name: "tracecluster" + (&url.URL{Host: r.Host}).Port(), Path: "/",
-		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(a.config.Proxies.Origin(r), "https:"),
+		Name: "tracecluster" + base.Port(), Path: cmp.Or(a.config.PublicURL.Prefix, "/"),
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: base.Scheme == "https",
 	}
-	if c.Secure {
+	switch {
+	case c.Secure && c.Path == "/":
 		c.Name = "__Host-" + c.Name
+	case c.Secure:
+		c.Name = "__Secure-" + c.Name
 	}
 	return c
 }

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/time/rate"
 
@@ -43,6 +44,8 @@ type Config struct {
 	// other but an administrator's. Zero means no limit.
 	AgentRate, Rate float64
 	Proxies         Proxies
+	PublicURL       PublicURL
+	Now             func() time.Time
 }
 
 // An Authenticator knows the tokens without asking the database, so that reads
@@ -54,6 +57,8 @@ type Authenticator struct {
 	callers map[fleet.TokenHash]*Caller
 	// edits rises with each revocation, which a look-up under way may have missed.
 	edits int
+
+	saving sync.Mutex // guards each caller's savedAt
 
 	// guesses limit unknown tokens by their caller's address. Sharing a few
 	// limiters among all addresses bounds the memory.
@@ -85,8 +90,10 @@ func (a *Authenticator) Reload(ctx context.Context) error {
 	}
 	var fresh []fleet.Token
 	for _, token := range tokens {
-		if gone[token.Hash] == nil {
+		if c := gone[token.Hash]; c == nil {
 			fresh = append(fresh, token)
+		} else {
+			c.rotating.Store(token.Rotating)
 		}
 		delete(gone, token.Hash)
 	}
@@ -102,7 +109,9 @@ func (a *Authenticator) Reload(ctx context.Context) error {
 // learn gives a token a [Caller], unless it has one. It needs the lock.
 func (a *Authenticator) learn(token fleet.Token) {
 	if a.callers[token.Hash] == nil {
-		a.callers[token.Hash] = &Caller{Role: token.Role, Host: token.Host, calls: a.config.limiterFor(token.Role)}
+		c := &Caller{Role: token.Role, Host: token.Host, calls: a.config.limiterFor(token.Role), expiresAt: token.ExpiresAt}
+		c.rotating.Store(token.Rotating)
+		a.callers[token.Hash] = c
 	}
 }
 
@@ -138,10 +147,15 @@ func (a *Authenticator) identify(r *http.Request, hash fleet.TokenHash) (*Caller
 	if c != nil {
 		return c, nil
 	}
-	guesses := a.guesses[maphash.Comparable(a.seed, a.config.Proxies.CallerAddr(r))%uint64(len(a.guesses))]
-	if guesses.Tokens() < 1 {
-		return nil, problem.New(http.StatusTooManyRequests, "this address has sent more than %d unknown tokens a second; check TRACECLUSTER_TOKEN", guessRate)
+	guesses, err := a.guessesOf(r)
+	if err != nil {
+		return nil, err
 	}
+	replaced, err := a.config.Store.AcceptToken(r.Context(), hash, a.config.Now())
+	if err != nil {
+		return nil, err
+	}
+	a.Forget(replaced)
 	token, err := a.config.Store.Token(r.Context(), hash)
 	if errors.Is(err, storage.ErrNotFound) {
 		guesses.Allow()
@@ -157,6 +171,15 @@ func (a *Authenticator) identify(r *http.Request, hash fleet.TokenHash) (*Caller
 	a.mu.Unlock()
 	// If it is still unknown, there was a revocation meanwhile, which may have been its own.
 	return a.identify(r, hash)
+}
+
+// guessesOf returns the limiter of a caller's unknown tokens, unless that is used up.
+func (a *Authenticator) guessesOf(r *http.Request) (*rate.Limiter, error) {
+	guesses := a.guesses[maphash.Comparable(a.seed, a.config.Proxies.CallerAddr(r))%uint64(len(a.guesses))]
+	if guesses.Tokens() < 1 {
+		return nil, problem.New(http.StatusTooManyRequests, "this address has sent more than %d unknown tokens a second; check TRACECLUSTER_TOKEN", guessRate)
+	}
+	return guesses, nil
 }
 
 // limiterFor returns nil where there is no limit.

@@ -59,7 +59,19 @@ func Encode(measurements []measure.Measurement, purpose Purpose, receivedAt time
 }
 
 // InsertMeasurements returns how many of the rows were not there before.
-func (t *Tx) InsertMeasurements(rows []Measurement) int {
+func (t *Tx) InsertMeasurements(rows []Measurement) (added int) {
+	const statementBytes = 1 << 20 // a larger statement saves round trips, and is copied several times
+	start, size := 0, 0
+	for i, row := range rows {
+		if size += len(row.body); size >= statementBytes || i == len(rows)-1 {
+			added += t.insertMeasurements(rows[start : i+1])
+			start, size = i+1, 0
+		}
+	}
+	return added
+}
+
+func (t *Tx) insertMeasurements(rows []Measurement) int {
 	return int(t.InsertAll("measurements", "WHERE true ON CONFLICT DO NOTHING",
 		ColumnOf("measured_at", rows, func(m Measurement) int64 { return m.measuredAt }),
 		ColumnOf("digest", rows, func(m Measurement) []byte { return m.digest }),
@@ -76,10 +88,11 @@ func (t *Tx) NoteChange(now time.Time) { t.Exec("INSERT INTO changes (made_at) V
 // Measurements yields the rows that follow "WHERE", in order. Parsing takes most
 // of the time, so it parses them a batch at a time on all cores.
 func (t *Tx) Measurements(where string, args ...any) iter.Seq[Measurement] {
-	const batchSize = 2048 // a larger batch starts fewer goroutines, and holds more memory
+	const batchSize, batchBytes = 2048, 4 << 20 // a larger batch starts fewer goroutines, and holds more memory
 	columns := func(m *Measurement) []any { return []any{&m.Purpose, &m.ReceivedAt, &m.body} }
 	return func(yield func(Measurement) bool) {
 		var batch []Measurement
+		var size int
 		flush := func() bool {
 			t.Fail(parseAll(batch))
 			for _, m := range batch {
@@ -87,11 +100,13 @@ func (t *Tx) Measurements(where string, args ...any) iter.Seq[Measurement] {
 					return false
 				}
 			}
-			batch = batch[:0]
+			clear(batch)
+			batch, size = batch[:0], 0
 			return true
 		}
 		for m := range Rows(t, columns, "SELECT purpose, received_at, body FROM measurements WHERE "+where, args...) {
-			if batch = append(batch, m); len(batch) == batchSize && !flush() {
+			batch, size = append(batch, m), size+len(m.body)
+			if (len(batch) == batchSize || size >= batchBytes) && !flush() {
 				return
 			}
 		}

@@ -101,7 +101,7 @@ func (m *Model) LookUpEndpoints(w io.Writer, body []byte) error {
 			return invalidValue("properties", property)
 		}
 	}
-	addrs := make(map[string]netip.Addr, len(endpoints))
+	addrs := make(map[string]netip.Addr)
 	for _, endpoint := range endpoints {
 		family, text, _ := strings.Cut(endpoint, ":")
 		addr, err := netip.ParseAddr(text)

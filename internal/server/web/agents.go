@@ -38,6 +38,11 @@ var conditions = []condition{
 		"Name the fleet's prefixes in the server's `--fleet-networks`. If agents call through a proxy, name that in `--trusted-proxies`.",
 	},
 	{
+		Cloned, "Cloned",
+		"Another machine calls with the identity of the host's agent, and is refused.",
+		"`tracecluster host HOST` has the clone's address. Start its agent with a `--host` of its own and an enrolment token.",
+	},
+	{
 		unplaced, "Unplaced",
 		"The measurements say too little about the host to put it in a cluster.",
 		"Run `probe-agent check` on the host, or import traces from it that have RTTs and share a router or a target with other hosts.",
@@ -89,7 +94,8 @@ func (v *visit) agents(ctx context.Context) (content, error) {
 // troublesOf lists what is wrong with one host.
 func (f Fleet) troublesOf(host api.Host) (troubles []condition) {
 	has := map[Condition]bool{
-		Condition(host.State): true, PathsHidden: host.PathsHidden, Unvouched: host.Unvouched, unplaced: f.Reason(host.ID) != "",
+		Condition(host.State): true, PathsHidden: host.PathsHidden, Unvouched: host.Unvouched, Cloned: host.CloneAddr.IsValid(),
+		unplaced: f.Reason(host.ID) != "",
 	}
 	for _, c := range conditions {
 		if has[c.Condition] && c.Remedy != "" {

@@ -34,6 +34,7 @@ type frame struct {
 	Section string
 	Query   string // in the search box
 	Down    bool
+	prefix  string
 }
 
 type menuItem struct{ Name, URL string }
@@ -82,6 +83,18 @@ func respond(w http.ResponseWriter, status int, name string, f frame) error {
 	header.Set("Referrer-Policy", "same-origin")
 	header.Set("Cache-Control", "no-store")
 	w.WriteHeader(status)
-	_, _ = document.WriteTo(w) // the caller has gone
+	_, _ = w.Write(withPrefix(document.Bytes(), f.prefix)) // the caller has gone
 	return nil
+}
+
+// withPrefix puts a path before every link to the server, so that no template can
+// forget to. Users' text cannot match, since its quotation marks are escaped.
+func withPrefix(document []byte, prefix string) []byte {
+	if prefix == "" {
+		return document
+	}
+	for _, attribute := range []string{` href="`, ` action="`} {
+		document = bytes.ReplaceAll(document, []byte(attribute+"/"), []byte(attribute+template.HTMLEscapeString(prefix)+"/"))
+	}
+	return document
 }

@@ -16,9 +16,10 @@ type Condition string
 
 // The conditions beyond the states of [api.HostState].
 const (
-	// PathsHidden and Unvouched hold only for live agents.
+	// These hold only for live agents.
 	PathsHidden Condition = "hidden"
 	Unvouched   Condition = "unvouched"
+	Cloned      Condition = "cloned"
 	// unplaced is the tree's to say, and not the database's.
 	unplaced Condition = "unplaced"
 )

@@ -30,6 +30,8 @@ type Fleet struct {
 	Settled, Auditing bool
 	// Origin is the server's URL, for the commands that a page suggests.
 	Origin string
+	// Prefix is the path under which a proxy serves the pages, if any.
+	Prefix string
 	// Database is nil while the database is down.
 	Database Database
 }
@@ -83,17 +85,17 @@ var views = map[string]view{
 func Serve(w http.ResponseWriter, r *http.Request, fleet Fleet) error {
 	view, found := views[r.URL.Path]
 	if !found {
-		return Fail(w, problem.NotFound("there is no page at %.200q", r.URL.Path))
+		return Fail(w, fleet.Prefix, problem.NotFound("there is no page at %.200q", r.URL.Path))
 	}
 	v := &visit{Fleet: fleet, query: r.URL.Query()}
 	c, err := view.draw(v, r.Context())
 	if p, ok := errors.AsType[*api.Problem](err); ok {
-		return Fail(w, p)
+		return Fail(w, fleet.Prefix, p)
 	}
 	if err != nil {
 		return err
 	}
-	return respond(w, http.StatusOK, view.template, frame{Content: c, Section: view.section, Query: v.query.Get("q"), Down: v.Database == nil})
+	return respond(w, http.StatusOK, view.template, frame{Content: c, Section: view.section, Query: v.query.Get("q"), Down: v.Database == nil, prefix: fleet.Prefix})
 }
 
 // fromDatabase returns what the database says, or nil if that is down or refuses. One
@@ -118,8 +120,8 @@ type failure struct{ Problem *api.Problem }
 func (f failure) Title() string { return f.Problem.Title }
 
 // Fail shows a problem to a caller who has signed in.
-func Fail(w http.ResponseWriter, p *api.Problem) error {
-	return respond(w, p.Status, "failure", frame{Content: failure{p}})
+func Fail(w http.ResponseWriter, prefix string, p *api.Problem) error {
+	return respond(w, p.Status, "failure", frame{Content: failure{p}, prefix: prefix})
 }
 
 // A SignIn is the form that asks for a token.
@@ -128,6 +130,8 @@ type SignIn struct {
 	Next string
 	// Refusal says what was wrong with the last try.
 	Refusal string
+	// Prefix is as in a [Fleet].
+	Prefix string
 }
 
 // Title is the page's.
@@ -135,5 +139,5 @@ func (SignIn) Title() string { return "Sign in" }
 
 // Serve shows the form, and nothing of the fleet.
 func (form SignIn) Serve(w http.ResponseWriter, status int) error {
-	return respond(w, status, "sign-in", frame{Content: form})
+	return respond(w, status, "sign-in", frame{Content: form, prefix: form.Prefix})
 }

@@ -42,6 +42,8 @@ func TestBinaries(t *testing.T) {
 	t.Run("ARunThatIsKilledResumes", b.aRunThatIsKilledResumes)
 	t.Run("NothingIsLostOrMixedWhileReplicasAndPostgresAreKilled", b.nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled)
 	t.Run("TheExampleAlertsUseMetricsThatAreServed", b.theExampleAlertsUseMetricsThatAreServed)
+	t.Run("EverythingWorksThroughNginx", b.everythingWorksThroughNginx)
+	t.Run("TheRunbookWorks", b.theRunbookWorks)
 	t.Run("OverlayNodes", b.overlayNodes)
 	t.Run("TheFirstStartPrintsAToken", b.theFirstStartPrintsAToken)
 	t.Run("TheDemoReportsServesAndLeavesNothing", b.theDemoReportsServesAndLeavesNothing)

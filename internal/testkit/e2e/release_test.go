@@ -62,6 +62,9 @@ func TestRelease(t *testing.T) {
 			t.Run("NodeRoutes", u.keepsNodeRoutes)
 			t.Run("Database", u.keepsTheDatabase)
 			t.Run("IdentityAndSpool", u.keepsIdentityAndSpool)
+			if u.newest {
+				t.Run("Runbook", func(t *testing.T) { u.current.followTheRunbook(t, u.released.binaries) })
+			}
 		})
 	}
 }
