@@ -134,7 +134,13 @@ type Application struct {
 
 // Assignment The probes that the server awaits from an agent, or the first 100 of them.
 type Assignment struct {
-	Probes []Probe `json:"probes"`
+	// MovedAt When the host last moved. It comes with probes, whose answers must copy nothing from traces before then.
+	MovedAt time.Time `json:"moved_at,omitempty,omitzero"`
+	Probes  []Probe   `json:"probes"`
+
+	// Token The agent's next token, while its own is being rotated. The first call with it ends
+	// the old one. Only an agent that sends an `instance` is given one.
+	Token string `json:"token,omitempty"`
 }
 
 // Audit What a report rests on.
@@ -293,6 +299,10 @@ type Enrolment struct {
 	// Example: 203.0.113.5
 	Addr Addr `json:"addr,omitzero"`
 
+	// FormerToken The agent's token under another host id. That host is removed if it was at this address,
+	// and otherwise departs after a minute, unless its agent calls again.
+	FormerToken string `json:"former_token,omitempty"`
+
 	// Host The host id: one line of text, of at most 255 bytes.
 	Host string `json:"host"`
 
@@ -300,7 +310,8 @@ type Enrolment struct {
 	Network string `json:"network,omitempty"`
 }
 
-// Host A machine that has enrolled, or whose measurements were imported.
+// Host A machine that has enrolled, or whose measurements were imported. It has a `clone_addr`
+// while another machine, at that address, calls with its identity and is refused.
 type Host struct {
 	// Addr An IPv4 or IPv6 address.
 	//
@@ -310,14 +321,22 @@ type Host struct {
 	// Agent Whether the host has enrolled.
 	Agent bool `json:"agent"`
 
+	// CloneAddr An IPv4 or IPv6 address.
+	//
+	// Example: 203.0.113.5
+	CloneAddr Addr `json:"clone_addr,omitempty,omitzero"`
+
 	// Cluster Its leaf cluster in the current version, if any.
 	Cluster  string    `json:"cluster,omitempty"`
 	ID       string    `json:"id"`
 	LastSeen time.Time `json:"last_seen,omitempty,omitzero"`
 
 	// Live Whether its agent was heard from in the last 60 seconds.
-	Live    bool   `json:"live"`
-	Network string `json:"network,omitempty"`
+	Live bool `json:"live"`
+
+	// MovedAt When it last moved, or was found misplaced. What was measured earlier is not used.
+	MovedAt time.Time `json:"moved_at,omitempty,omitzero"`
+	Network string    `json:"network,omitempty"`
 
 	// PathsHidden Whether its agent says that its traces show no routers.
 	PathsHidden bool `json:"paths_hidden,omitempty"`
@@ -337,7 +356,8 @@ type Host struct {
 
 // HostDetail A host, its place, and what it has measured.
 type HostDetail struct {
-	// Host A machine that has enrolled, or whose measurements were imported.
+	// Host A machine that has enrolled, or whose measurements were imported. It has a `clone_addr`
+	// while another machine, at that address, calls with its identity and is refused.
 	Host Host `json:"host"`
 
 	// Pings Its newest ping to each of up to 100 targets, but for those of audits.
@@ -450,6 +470,12 @@ type Presence struct {
 	// Example: 203.0.113.5
 	Addr Addr `json:"addr,omitzero"`
 
+	// FirstHops The next hops of the host's default route. If none is left of those that it had, the host has moved.
+	FirstHops *[]Addr `json:"first_hops,omitempty"`
+
+	// Instance A name that the agent draws at random when it starts, by which clones are told apart.
+	Instance string `json:"instance,omitempty"`
+
 	// Network The name of the host's private address space.
 	Network string `json:"network,omitempty"`
 
@@ -467,7 +493,10 @@ type Problem struct {
 
 	// Record The position, from 1, of the record that spoiled an upload.
 	Record int `json:"record,omitempty"`
-	Status int `json:"status"`
+
+	// RetryAfterSeconds The seconds to wait before trying again, as in the header Retry-After.
+	RetryAfterSeconds int `json:"retry_after_s,omitempty"`
+	Status            int `json:"status"`
 
 	// Title The name of the status.
 	Title string `json:"title"`
@@ -552,12 +581,26 @@ type Score struct {
 // It tells of the server's work, and may change while the version does not.
 type Settled = bool
 
-// Status The current version in figures, and the hosts by their state.
+// SomeHosts A number of hosts, and the first ten of their ids.
+type SomeHosts struct {
+	Count int      `json:"count"`
+	First []string `json:"first"`
+}
+
+// Status The current version in figures, and the hosts by their state. `awaited` has the hosts that
+// owe the outstanding probes, and `cloned` those whose identity another machine is using.
+// Each is absent if there are none.
 type Status struct {
 	Algorithm string `json:"algorithm,omitempty"`
 
 	// Auditing Whether an audit is under way.
 	Auditing bool `json:"auditing"`
+
+	// Awaited A number of hosts, and the first ten of their ids.
+	Awaited *SomeHosts `json:"awaited,omitempty"`
+
+	// Cloned A number of hosts, and the first ten of their ids.
+	Cloned *SomeHosts `json:"cloned,omitempty"`
 
 	// Clusters The number of leaves.
 	Clusters          int       `json:"clusters"`
@@ -592,14 +635,23 @@ type Tier struct {
 type Token struct {
 	CreatedAt time.Time `json:"created_at"`
 
+	// ExpiresAt Absent if it never expires.
+	ExpiresAt time.Time `json:"expires_at,omitempty,omitzero"`
+
 	// Host The host that it is bound to.
 	Host string `json:"host,omitempty"`
 	ID   int64  `json:"id"`
-	Name string `json:"name"`
+
+	// LastUsedAt Absent if it has not been used. Calls to other replicas show within a minute.
+	LastUsedAt time.Time `json:"last_used_at,omitempty,omitzero"`
+	Name       string    `json:"name"`
 
 	// Role What a token may do. An `admin` manages all. An `enrolment` token only enrols agents,
 	// and a `reader` only reads. A `node` reads and joins overlays. An `agent` acts as its host.
 	Role Role `json:"role"`
+
+	// Rotating True for an agent's token that its agent has yet to exchange for another.
+	Rotating bool `json:"rotating,omitempty"`
 }
 
 // TokenList Some of the stored tokens.
@@ -611,6 +663,9 @@ type TokenList struct {
 type TokenRequest struct {
 	// Host For a `node`: the only host that it may join overlays as.
 	Host string `json:"host,omitempty"`
+
+	// LifetimeSeconds The seconds after which it expires. By default it never does.
+	LifetimeSeconds int64 `json:"lifetime_s,omitempty"`
 
 	// Name What it is for: one line of text, of at most 255 bytes.
 	Name string `json:"name"`
@@ -879,7 +934,9 @@ type ClientInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -895,7 +952,9 @@ type ClientInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -972,7 +1031,7 @@ type ClientInterface interface {
 
 	// DeleteHost Forget a host
 	//
-	// Removes the host, its measurements and its token. The next version is without it.
+	// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 	//
 	// Corresponds with DELETE /v1/hosts/{id} (the `DeleteHost` operationId).
 	DeleteHost(ctx context.Context, id HostID, reqEditors ...RequestEditorFn) (*http.Response, error)
@@ -1268,7 +1327,9 @@ func (c *Client) GetReadiness(ctx context.Context, reqEditors ...RequestEditorFn
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -1294,7 +1355,9 @@ func (c *Client) PollProbesWithBody(ctx context.Context, params *PollProbesParam
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -1471,7 +1534,7 @@ func (c *Client) ListHosts(ctx context.Context, params *ListHostsParams, reqEdit
 
 // DeleteHost Forget a host
 //
-// Removes the host, its measurements and its token. The next version is without it.
+// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 //
 // Corresponds with DELETE /v1/hosts/{id} (the `DeleteHost` operationId).
 func (c *Client) DeleteHost(ctx context.Context, id HostID, reqEditors ...RequestEditorFn) (*http.Response, error) {
@@ -3321,7 +3384,9 @@ type ClientWithResponsesInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -3337,7 +3402,9 @@ type ClientWithResponsesInterface interface {
 	// Tells the server that the agent is alive and where it is, and answers as soon
 	// as there are probes for it, or with none after `wait`.
 	//
-	// The server notes the public address that the call comes from.
+	// The server notes the public address that the call comes from. A host whose address or
+	// first hops change is measured afresh. If two machines poll with one token, the one
+	// that came later gets 409.
 	//
 	// A probe is handed out again and again until an upload answers it: probe,
 	// upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -3428,7 +3495,7 @@ type ClientWithResponsesInterface interface {
 
 	// DeleteHostWithResponse Forget a host
 	//
-	// Removes the host, its measurements and its token. The next version is without it.
+	// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 	//
 	// Returns a wrapper object for the known response body format(s).
 	//
@@ -5224,7 +5291,9 @@ func (c *ClientWithResponses) GetReadinessWithResponse(ctx context.Context, reqE
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -5246,7 +5315,9 @@ func (c *ClientWithResponses) PollProbesWithBodyWithResponse(ctx context.Context
 // Tells the server that the agent is alive and where it is, and answers as soon
 // as there are probes for it, or with none after `wait`.
 //
-// The server notes the public address that the call comes from.
+// The server notes the public address that the call comes from. A host whose address or
+// first hops change is measured afresh. If two machines poll with one token, the one
+// that came later gets 409.
 //
 // A probe is handed out again and again until an upload answers it: probe,
 // upload, then poll. An agent that neither polls nor uploads for 60 seconds is
@@ -5397,7 +5468,7 @@ func (c *ClientWithResponses) ListHostsWithResponse(ctx context.Context, params 
 
 // DeleteHostWithResponse Forget a host
 //
-// Removes the host, its measurements and its token. The next version is without it.
+// Removes the host, its measurements and its token. The next version is without it, unless its agent is still running and enrols again.
 //
 // Returns a wrapper object for the known response body format(s).
 //
