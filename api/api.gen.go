@@ -240,6 +240,9 @@ type Clustering struct {
 	Clusters  []Cluster `json:"clusters"`
 	CreatedAt time.Time `json:"created_at,omitempty,omitzero"`
 
+	// Levels What each tier below the root rests on, from the top down. Only the default algorithm has them.
+	Levels []Level `json:"levels,omitempty"`
+
 	// Parents The rest of the tree, the root first and parents before their children.
 	Parents []Cluster `json:"parents"`
 
@@ -249,7 +252,8 @@ type Clustering struct {
 	Unplaced []Unplaced `json:"unplaced"`
 
 	// Version Rises whenever the result changes. It is 0 until there is one.
-	Version int64 `json:"version"`
+	Version  int64     `json:"version"`
+	Warnings []Warning `json:"warnings,omitempty"`
 }
 
 // Contact A member of an overlay.
@@ -399,6 +403,26 @@ type HostState string
 
 // Index A small number, from 0, that tells a cluster from its siblings. It lasts while the cluster keeps its parent.
 type Index = int
+
+// Level All the clusters at one tier. Where a site has no pods, or hides them, its cluster repeats at their level.
+type Level struct {
+	// ByDelay The hosts whose clusters rest on RTTs.
+	ByDelay int `json:"by_delay"`
+
+	// ByStructure The hosts whose clusters rest on path lengths and shared routers.
+	ByStructure int `json:"by_structure"`
+
+	// Certainty The share of the hosts whose cluster the evidence sets apart beyond its noise.
+	Certainty float64 `json:"certainty"`
+	Clusters  int     `json:"clusters"`
+
+	// MaxRouters The most routers between two hosts of a cluster that rests on structure.
+	MaxRouters int `json:"max_routers"`
+
+	// MaxRTT The longest mean RTT between two parts of a cluster that rests on RTTs.
+	MaxRTT measure.RTT `json:"max_rtt_ms,omitempty,omitzero"`
+	Tier   int         `json:"tier"`
+}
 
 // Measured True if one host probed the other, and false for an estimate.
 type Measured = bool
@@ -679,6 +703,15 @@ type TokenRequest struct {
 type Unplaced struct {
 	Host   string `json:"host"`
 	Reason string `json:"reason"`
+}
+
+// Warning A reason to doubt a clustering.
+type Warning struct {
+	// Kind `giant`, `dust`, `thin`, `no-boundary`, `false-rtts` or `anycast`. More may be added.
+	Kind string `json:"kind"`
+
+	// Message What is doubtful, and what to measure or to set next.
+	Message string `json:"message"`
 }
 
 // ClusterID defines model for ClusterID.

@@ -977,6 +977,39 @@ components:
         unplaced:
           type: array
           items: { $ref: "#/components/schemas/Unplaced" }
+        levels:
+          description: What each tier below the root rests on, from the top down. Only the default algorithm has them.
+          type: array
+          items: { $ref: "#/components/schemas/Level" }
+        warnings:
+          type: array
+          items: { $ref: "#/components/schemas/Warning" }
+
+    Level:
+      description: All the clusters at one tier. Where a site has no pods, or hides them, its cluster repeats at their level.
+      type: object
+      required: [tier, clusters, by_structure, by_delay, max_routers, certainty]
+      properties:
+        tier: { type: integer }
+        clusters: { type: integer }
+        by_structure: { type: integer, description: The hosts whose clusters rest on path lengths and shared routers. }
+        by_delay: { type: integer, description: The hosts whose clusters rest on RTTs. }
+        max_routers: { type: integer, description: The most routers between two hosts of a cluster that rests on structure. }
+        max_rtt_ms:
+          description: The longest mean RTT between two parts of a cluster that rests on RTTs.
+          type: number
+          x-go-name: MaxRTT
+          x-go-type: measure.RTT
+          x-omitzero: true
+        certainty: { type: number, format: double, description: The share of the hosts whose cluster the evidence sets apart beyond its noise. }
+
+    Warning:
+      description: A reason to doubt a clustering.
+      type: object
+      required: [kind, message]
+      properties:
+        kind: { type: string, description: "`giant`, `dust`, `thin`, `no-boundary`, `false-rtts` or `anycast`. More may be added." }
+        message: { type: string, description: "What is doubtful, and what to measure or to set next." }
 
     Settled:
       description: |

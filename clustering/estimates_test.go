@@ -135,7 +135,7 @@ func TestDamagedEstimatesAreAnErrorAndNeverAPanic(t *testing.T) {
 			}
 		}
 		data[bytes.IndexByte(data, '\n')+1]++
-		if err := estimates.UnmarshalBinary(data); err == nil || !strings.Contains(err.Error(), "version 2") {
+		if err := estimates.UnmarshalBinary(data); err == nil || !strings.Contains(err.Error(), "version 3") {
 			t.Errorf("a later version gave %v", err)
 		}
 	}

@@ -39,7 +39,7 @@ func (s *service) input() (*clustering.Evidence, clustering.Options) {
 }
 
 func exported(r *clustering.Result) *clustering.Result {
-	return &clustering.Result{Algorithm: r.Algorithm, Clusters: r.Clusters, Unplaced: r.Unplaced, IDsIssued: r.IDsIssued, FreshHosts: r.FreshHosts}
+	return &clustering.Result{Algorithm: r.Algorithm, Clusters: r.Clusters, Unplaced: r.Unplaced, IDsIssued: r.IDsIssued, FreshHosts: r.FreshHosts, Levels: r.Levels}
 }
 
 // runOnce runs the algorithm, and returns the first round that is unanswered.

@@ -48,6 +48,17 @@ func (p *Ping) Summarize(rttsMS []float64) {
 	p.MinRTT, p.MeanRTT = Millis(sorted[0]), Millis(sum/float64(len(middle)))
 }
 
+// Hops returns the length of the replies' path, which is one more than the routers on it,
+// or 0 if their TTL is not known. It takes them to be sent with one of 64, 128 or 255.
+func (p Ping) Hops() int {
+	for _, initial := range []int{64, 128, MaxTTL} {
+		if p.ReplyTTL > 0 && p.ReplyTTL <= initial {
+			return initial - p.ReplyTTL + 1
+		}
+	}
+	return 0
+}
+
 func (Ping) isMeasurement() {}
 
 // Validate implements [Measurement].

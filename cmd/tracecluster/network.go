@@ -23,7 +23,7 @@ func addNetworkFlags(cmd *cobra.Command) *networkFlags {
 	n := &networkFlags{}
 	flags := cmd.Flags()
 	flags.StringVar(&n.topology, "topology", "", "a `file` of lines \"router router latency_ms [routing_weight]\"")
-	flags.StringVar(&n.generate, "generate", "", "generate a `star|transit-stub|barabasi-albert` topology")
+	flags.StringVar(&n.generate, "generate", "", "generate a `company|star|transit-stub|barabasi-albert` topology")
 	flags.IntVar(&n.routers, "routers", 5000, "the size of a generated barabasi-albert topology")
 	flags.StringVar(&n.rtt, "rtt", "", "a `file` of source,target,rtt_ms: a network with pings but no paths")
 	flags.IntVar(&n.hosts, "hosts", 0, "attach this many hosts to random routers")
@@ -50,6 +50,8 @@ func (n *networkFlags) validate() error {
 		return errors.New("--routers is not between 3 and 1000000")
 	case n.sites < 0 || n.sites > 0 && n.hosts == 0:
 		return errors.New("--sites is a positive number that goes with --hosts")
+	case n.generate == "company" && (n.hostsFile != "" || n.sites > 0):
+		return errors.New("a company places its own hosts; give only --hosts")
 	case n.rtt != "" && (n.hosts > 0 || n.hostsFile != ""):
 		return errors.New("--rtt names its own hosts; leave out --hosts and --hosts-file")
 	case n.rtt == "" && (n.hosts > 0) == (n.hostsFile != ""):
@@ -68,6 +70,9 @@ func (n *networkFlags) load(cmd *cobra.Command) (evaluate.Networks, error) {
 		options := tracefile.Options{Strict: true, Stdin: cmd.InOrStdin(), Log: cmd.ErrOrStderr()}
 		_, err := tracefile.Read(cmd.Context(), []string{n.rtt}, options, matrix.Add)
 		return func(seed uint64) (*netsim.Network, error) { return matrix.Network(n.config(seed)) }, err
+	}
+	if n.generate == "company" {
+		return func(seed uint64) (*netsim.Network, error) { return netsim.CompanyOf(n.hosts).Generate(n.config(seed)) }, nil
 	}
 	topology, err := n.topologies(cmd)
 	if err != nil {
@@ -98,13 +103,17 @@ func (n *networkFlags) topologies(cmd *cobra.Command) (func(seed uint64) *netsim
 	case "barabasi-albert":
 		return func(seed uint64) *netsim.Topology { return netsim.BarabasiAlbert(n.routers, seed) }, nil
 	default:
-		return nil, fmt.Errorf("--generate is star, transit-stub or barabasi-albert, not %q", n.generate)
+		return nil, fmt.Errorf("--generate is company, star, transit-stub or barabasi-albert, not %q", n.generate)
 	}
 }
 
 func (n *networkFlags) config(seed uint64) netsim.Config {
-	config := netsim.Config{Seed: seed, Private: n.private}
-	if n.noise == "on" {
+	config := netsim.Config{Seed: seed, Private: n.private, ReplyTTLs: n.generate == "company"}
+	switch {
+	case n.noise == "off":
+	case n.generate == "company":
+		config.Noise = netsim.DataCentre()
+	default:
 		config.Noise = netsim.Internet()
 	}
 	return config

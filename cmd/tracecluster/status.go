@@ -49,6 +49,7 @@ func newClustersCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		render.Levels(cmd.ErrOrStderr(), tree.JSON200.Levels, tree.JSON200.Warnings)
 		return render.Tree(cmd.OutOrStdout(), format.Format(), *tree.JSON200)
 	})
 }

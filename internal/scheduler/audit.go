@@ -79,6 +79,10 @@ func (s *Scheduler) audit(ctx context.Context, turn fleet.Step) error {
 	}
 	report.CreatedAt = s.Now().UTC()
 	s.Log.Info("an audit has ended", "version", report.Version, "method", report.Audit.Method, "pings", report.Audit.Pings)
+	// First, so that a step that is repeated after a crash loses neither.
+	if err := s.Store.Remeasure(ctx, audit.Misplaced(report), s.Now()); err != nil {
+		return err
+	}
 	return s.Store.FinishAudit(ctx, step, report)
 }
 
@@ -133,7 +137,7 @@ func (state *auditState) runBaseline(ctx context.Context, served clustering.Opti
 	for _, m := range answers {
 		probes[m.From().Source]++
 	}
-	options := clustering.Options{Algorithm: state.Pending[0], Clusters: len(leaves), Anycast: served.Anycast, Seed: served.Seed}
+	options := clustering.Options{Algorithm: state.Pending[0], Clusters: len(leaves), Anycast: served.Anycast, Unicast: served.Unicast, Seed: served.Seed}
 	result, err := clustering.Run(ctx, evidence, options, next.collect)
 	if err == nil && len(next.probes) == 0 {
 		state.Contenders, state.Pending = append(state.Contenders, contender{tree.Of(result), probes}), state.Pending[1:]

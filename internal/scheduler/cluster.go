@@ -16,9 +16,6 @@ const (
 	// A round goes on without the late agents while they are at most one in lateOneIn.
 	// More would speed up a slow fleet, and plan its next round on fewer answers.
 	lateOneIn = 10
-	// A fleet that has grown by this factor since it last settled is clustered afresh,
-	// which moves hosts but finds the boundaries that the old tree lacks.
-	maxGrowth = 1.5
 	// longestAfresh is how long a fleet that never comes to rest is clustered afresh,
 	// and so how long its hosts may keep moving.
 	longestAfresh = time.Hour
@@ -44,6 +41,7 @@ func (s *Scheduler) cluster(ctx context.Context, step fleet.Step) error {
 
 	options := s.optionsAt(began, run.Base)
 	options.Afresh = s.startsAfresh(run)
+	options.Previous.FreshHosts = run.Stability.Hosts
 	next := round{skip: givenUp(run.Step), waitsFor: punctualOrMany(run.Step, live)}
 	result, err := clustering.Run(ctx, evidence, options, next.collect)
 	if err != nil {
@@ -83,10 +81,16 @@ func (s Settings) staleBefore(now time.Time) time.Time {
 // optionsText differs between options that make different trees. It is stored.
 func (s Settings) optionsText() string {
 	o := s.Options
-	return fmt.Sprintln(o.Algorithm, o.Clusters, o.MaxSize, o.MaxRTT, o.Landmarks, o.Anycast, o.Dimensions, o.Seed)
+	text := fmt.Sprintln(o.Algorithm, o.Clusters, o.MaxSize, o.MaxRTT, o.Landmarks, o.Anycast, o.Dimensions, o.Seed)
+	if o.TargetFCR > 0 || len(o.Unicast) > 0 { // without them, it is what every release stores
+		text += fmt.Sprintln(o.TargetFCR, o.Unicast)
+	}
+	return text
 }
 
-func hasOutgrown(hosts, before int) bool { return float64(hosts) > maxGrowth*float64(before) }
+func hasOutgrown(hosts, fresh int) bool {
+	return (&clustering.Result{FreshHosts: fresh}).IsOutgrown(hosts)
+}
 
 // startsAfresh decides whether a run lets go of the last tree.
 func (s Settings) startsAfresh(run *fleet.Run) bool {
@@ -96,8 +100,11 @@ func (s Settings) startsAfresh(run *fleet.Run) bool {
 // stabilityAfter decides whether the next run holds on to this one's tree. One made
 // afresh while the fleet is busy, starting up or halfway through an import, is not worth it.
 func (s Settings) stabilityAfter(run *fleet.Run, busy bool) fleet.Stability {
+	if !s.startsAfresh(run) {
+		return run.Stability // so that growth counts from the last fresh start, in however many steps
+	}
 	since := cmp.Or(run.Stability.AfreshSince, run.Began)
-	if busy && s.startsAfresh(run) && run.Began.Sub(since) <= longestAfresh {
+	if busy && run.Began.Sub(since) <= longestAfresh {
 		return fleet.Stability{AfreshSince: since}
 	}
 	return fleet.Stability{Hosts: run.Hosts, Options: s.optionsText()}

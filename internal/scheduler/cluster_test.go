@@ -24,8 +24,8 @@ func TestWhenARunLetsGoOfTheLastTreeAndHoldsOnToItsOwn(t *testing.T) {
 		"it is still busy":            {afresh(time.Hour), 100, true, true, afresh(time.Hour)},
 		"it has come to rest":         {afresh(time.Minute), 100, false, true, stable(100)},
 		"it never comes to rest":      {afresh(time.Hour + time.Second), 100, true, true, stable(100)},
-		"it has grown by half":        {stable(100), 150, true, false, stable(150)},
-		"it has grown by more":        {stable(100), 151, true, true, afresh(0)},
+		"it has grown by a fifth":     {stable(100), 120, true, false, stable(100)},
+		"it has grown by more":        {stable(100), 121, true, true, afresh(0)},
 		"the options are not its own": {fleet.Stability{Hosts: 100, Options: other.optionsText()}, 100, false, true, stable(100)},
 	} {
 		run := &fleet.Run{Step: fleet.Step{Began: noon}, Hosts: c.hosts, Stability: c.before}

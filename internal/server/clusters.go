@@ -25,7 +25,9 @@ func (r reading) clustering(members bool) api.Clustering {
 			leaves[i].Hosts = nil
 		}
 	}
+	levels, warnings := r.Served()
 	return api.Clustering{
+		Levels: levels, Warnings: warnings,
 		Version: r.Number, Settled: r.settled, CreatedAt: r.CreatedAt, Algorithm: r.Algorithm,
 		Clusters: orEmpty(leaves), Parents: orEmpty(r.parents), Unplaced: orEmpty(r.unplaced),
 	}

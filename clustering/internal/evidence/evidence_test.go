@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence/evidencetest"
@@ -125,6 +126,8 @@ func TestStaleMeasurementsAreBounded(t *testing.T) {
 		t.Errorf("%d are kept and %d count against the budget, want 68 and 0", len(host.Observations), spent)
 	}
 }
+
+var today = time.Date(2026, time.January, 2, 0, 0, 0, 0, time.UTC)
 
 // ageing returns a fleet whose first host has traced one target for each path, yesterday and today.
 func ageing(t *testing.T, before, after []string) *evidence.Fleet {

@@ -113,7 +113,7 @@ func (l *Log) Add(added measure.Measurement) error {
 		l.measurements = append(l.measurements, m)
 	case measure.Ping:
 		m.target, m.targetName = l.addr(added.Target), l.names.Intern(added.TargetHost)
-		m.rtt, m.targetTTL = min(MillisOf(added.MinRTT), MillisOf(added.MeanRTT)), hopsOf(added.ReplyTTL)
+		m.rtt, m.targetTTL = min(MillisOf(added.MinRTT), MillisOf(added.MeanRTT)), uint8(added.Hops())
 		if added.TargetHost != "" {
 			l.list(added.TargetHost)
 		}
@@ -128,17 +128,6 @@ func (l *Log) Add(added measure.Measurement) error {
 		return fmt.Errorf("a %T is not a trace, a ping or an alias held by value", added)
 	}
 	return nil
-}
-
-// hopsOf returns the number of hops that a reply has made, or 0 if its TTL is not known.
-// Systems send with a TTL of 64, 128 or 255.
-func hopsOf(replyTTL int) uint8 {
-	for _, initial := range []int{64, 128, 255} {
-		if replyTTL > 0 && replyTTL <= initial {
-			return uint8(initial - replyTTL + 1)
-		}
-	}
-	return 0
 }
 
 func (l *Log) list(id string) int32 {

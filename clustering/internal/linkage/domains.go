@@ -21,9 +21,9 @@ const (
 	previousBonus = 0.5
 )
 
-// aloneCost is what a host takes from the merit of domains if it is alone, or in one that does not stand out. Without it, noise
+// aloneCost is what a host takes from the merit of domains if it is alone, or in one of less than minContrast. Without it, noise
 // would part a few hosts from a domain at no cost (TestNoiseSplitsNoDomain).
-const aloneCost = 1
+const aloneCost, minContrast = 1, 1.1
 
 // isDust reports whether domains leave many hosts alone that have probed no other. In a
 // file of traces to a few targets, such a host has more likely met no one than it is alone.
@@ -53,7 +53,7 @@ func (d *Dendrogram) domains(overlap []float64) (chosen []int32) {
 		}
 		sites, allSites := float64(b.size)/d.siteSize, float64(d.hosts)/d.siteSize
 		merit := math.Log(d.contrast(b, b.above)) * (1 + previousBonus*overlap[id]) * float64(b.size) * math.Log(1+sites) * math.Log(allSites/sites)
-		if b.host != index.None || d.contrast(b, b.above) == 1 {
+		if b.host != index.None || d.contrast(b, b.above) < minContrast {
 			merit = -aloneCost * float64(b.size)
 		}
 		switch {

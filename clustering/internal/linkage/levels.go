@@ -90,7 +90,7 @@ func (d *Dendrogram) addLevel(parents []cluster, isLeaf []bool, rank evidence.Mi
 			parent.Children, clusters = append(parent.Children, n), append(clusters, cluster{n, []int32{id}})
 		}
 	}
-	d.describe(clusters)
+	d.describe(clusters, rank)
 	return clusters
 }
 
@@ -110,10 +110,10 @@ func (d *Dendrogram) shareThreshold(leaves []cluster) {
 const clearGap = 2
 
 // describe says what a level rests on, and marks the clusters whose boundaries are beyond doubt.
-func (d *Dendrogram) describe(clusters []cluster) {
+func (d *Dendrogram) describe(clusters []cluster, rank evidence.Millis) {
 	level, nearest := &tree.Level{}, evidence.Unknown
 	for _, c := range clusters {
-		if b := d.branches[c.branches[0]]; b.group == nil {
+		if b := d.branches[c.branches[0]]; b.group == nil || rank >= fabric.Near {
 			level.RTT, nearest = max(level.RTT, b.height), min(nearest, b.above)
 		} else if b.size < int32(len(d.estimator.Sites[b.site].Hosts)) {
 			level.Inside = true
@@ -123,7 +123,7 @@ func (d *Dendrogram) describe(clusters []cluster) {
 		b := d.branches[c.branches[0]]
 		sure := d.contrast(b, b.outgrown) >= tree.TierContrast
 		switch {
-		case b.group != nil:
+		case b.group != nil && rank < fabric.Near: // above that, a whole fabric goes by its delay to the others
 			sure = b.sure && !b.isArbitrary()
 			if level.ByStructure, c.Clear = level.ByStructure+int(b.size), sure; b.group.Length != fabric.UnknownLength {
 				level.Length = max(level.Length, int(b.group.Length))
@@ -135,7 +135,7 @@ func (d *Dendrogram) describe(clusters []cluster) {
 			level.ByDelay, c.Clear = level.ByDelay+int(b.size), nearest >= clearGap*(level.RTT+d.estimator.Noise)
 		}
 		// Where others have racks and pods, a site may too, unless it has one gateway.
-		if c.Level = level; b.group != nil && !b.sure || level.Inside && b.site == index.None && b.height < fabric.Near {
+		if c.Level = level; b.group != nil && !b.sure && rank < fabric.Near || level.Inside && b.site == index.None && b.height < fabric.Near {
 			level.Hidden += int(b.size)
 		} else if sure {
 			level.Sure += int(b.size)

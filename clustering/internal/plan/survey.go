@@ -44,15 +44,14 @@ func isDivided(root *fabric.Group) (divided bool) {
 
 // tracesToNextAddresses has each host that may be in a data centre trace the one with the next
 // address. Addresses are handed out by rack, so that is as a rule a rack mate, or the next rack.
-func tracesToNextAddresses(f *evidence.Fleet) (requests []Request) {
+func tracesToNextAddresses(f *evidence.Fleet) []Request {
 	indoors := slices.DeleteFunc(f.TargetsAmong(f.Shuffled), func(h evidence.HostID) bool { return !mayBeIndoors(&f.Hosts[h]) })
 	slices.SortStableFunc(indoors, f.CompareAddrs)
-	for i, h := range indoors[:max(0, len(indoors)-1)] {
-		if r, ok := ToPeer(f, measure.ProbeTrace, h, indoors[i+1]); ok && f.Hosts[h].Left(surveyBudget) > 0 {
-			requests = append(requests, r)
-		}
+	c := comparer{fleet: f, asked: map[evidence.HostID]int{}}
+	for i := 1; i < len(indoors); i++ {
+		c.trace(indoors[i-1:i], indoors[i:i+1])
 	}
-	return requests
+	return c.requests
 }
 
 // mayBeIndoors reports whether a host's first hops are all near, or all silent.
@@ -127,8 +126,14 @@ func (c *comparer) tracedAmong(parts []fabric.Part) map[[2]int]bool {
 	return traced
 }
 
-// trace asks the least busy of some hosts for a trace to one of others, and reports whether it could.
-func (c *comparer) trace(sources, targets []evidence.HostID) bool {
+// trace asks for a trace from some hosts to others, and reports whether it could. A host that
+// was long alone has spent its probes on pings, so it is traced from the other end.
+func (c *comparer) trace(from, to []evidence.HostID) bool {
+	return c.traceFrom(from, to) || c.traceFrom(to, from)
+}
+
+// traceFrom asks the least busy of some hosts.
+func (c *comparer) traceFrom(sources, targets []evidence.HostID) bool {
 	f, source, most := c.fleet, evidence.HostID(index.None), 0
 	for _, h := range index.Head(sources, tracesPerRound*maxSenders) {
 		if left := f.Hosts[h].Left(surveyBudget) - c.asked[h]; left > most && f.Hosts[h].Live {

@@ -135,3 +135,74 @@ func TestATableLinksTwoHostsThroughAThird(t *testing.T) {
 		t.Errorf("got %+v, %v; want %+v", got, err, want)
 	}
 }
+
+// onALine has hosts that lie 10 ms apart ping the next few.
+func onALine(hosts, next int) (pings []measure.Measurement) {
+	for a := range hosts {
+		for b := a + 1; b < min(hosts, a+1+next); b++ {
+			pings = append(pings, ping(fmt.Sprintf("h%02d", a), fmt.Sprintf("h%02d", b), float64(10*(b-a))))
+		}
+	}
+	return pings
+}
+
+func TestAnRTTThatThirdHostsContradictIsDoubted(t *testing.T) {
+	for ms, want := range map[float64]int{5: 1, 60: 0} {
+		if got := rtt.Screen(evidencetest.Fleet(t, append(onALine(10, 8), ping("h00", "h09", ms))...)); got.Count() != want || len(got.Hosts) > 0 {
+			t.Errorf("%v ms for a true 90: got %+v", ms, got)
+		}
+	}
+	pings := append(onALine(10, 9), ping("liar", "h00", 0), ping("liar", "h03", 0), ping("liar", "h06", 0), ping("liar", "h09", 0))
+	f := evidencetest.Fleet(t, append(pings, trace("stopped", "192.0.2.1=0 192.0.2.2=0 203.0.113.5=0"))...)
+	if got := rtt.Screen(f); !slices.Equal(got.Hosts, []evidence.HostID{f.Find("liar"), f.Find("stopped")}) || got.Count() > 0 {
+		t.Errorf("got %+v, want the two hosts that report 0 and nothing else", got)
+	}
+}
+
+func TestTheLeastOfManyRTTsIsPassedOver(t *testing.T) {
+	for pairs, want := range map[int]float64{3: 5, 4: 30} {
+		var all []measure.Measurement
+		for i := range pairs {
+			a, b := fmt.Sprint("a", i), fmt.Sprint("b", i)
+			all = append(all, trace(a, "192.0.2.1=1 203.0.113.5=90"), trace(b, "192.0.2.9=1 203.0.113.5=90"), ping(a, b, min(30, float64(5+25*i))))
+		}
+		f := evidencetest.Fleet(t, all...)
+		if got := rtt.NewEstimator(f, nil).Between(f.Find("a1"), f.Find("b2")); !near(got, want) {
+			t.Errorf("with one RTT of %d at 5 ms, the sites are %v apart, want %v", pairs, got, want)
+		}
+	}
+}
+
+func TestGapsAreFilledOnlyWhereWaypointsLeaveThem(t *testing.T) {
+	var sparse []measure.Measurement
+	for a := range 40 {
+		for _, step := range []int{3, 8, 13, 19} {
+			b := (a + step) % 40
+			sparse = append(sparse, ping(fmt.Sprintf("h%02d", a), fmt.Sprintf("h%02d", b), 10*math.Abs(float64(a-b))))
+		}
+	}
+	for name, c := range map[string]struct {
+		pings []measure.Measurement
+		thin  bool
+	}{"neighbours are measured": {onALine(40, 5), false}, "they are not": {sparse, true}, "too few for a fit": {onALine(40, 1), false}} {
+		f := evidencetest.Fleet(t, c.pings...)
+		x := rtt.NewEstimator(f, nil)
+		if x.Refine(f); (x.Embedding != nil) != c.thin || x.Between(20, 21) > 25 {
+			t.Errorf("%s: there is an embedding: %v; neighbours are %v ms apart", name, x.Embedding != nil, x.Between(20, 21))
+		}
+	}
+}
+
+func TestATargetWithManyEntrancesIsOneMachineIfItsNearHostsAgree(t *testing.T) {
+	for _, second := range []bool{false, true} {
+		var all []measure.Measurement
+		for h := range 8 {
+			if all = append(all, trace(fmt.Sprint("h", h), fmt.Sprintf("3fff:%x::1=1 203.0.113.5=2", h))); second {
+				all = append(all, trace(fmt.Sprint("h", h), "* * 203.0.113.9=100"))
+			}
+		}
+		if x := rtt.NewEstimator(evidencetest.Fleet(t, all...), nil); (x.Between(0, 1) < 5) != second || (len(x.PresumedAnycast) == 0) != second {
+			t.Errorf("with a second target %v, the hosts are %v apart, and %v is presumed anycast", second, x.Between(0, 1), x.PresumedAnycast)
+		}
+	}
+}

@@ -52,6 +52,7 @@ type change struct {
 	previous, proposed string
 	threshold          evidence.Millis
 	waiting            []evidence.HostID
+	clear              bool
 }
 
 func (c change) want(t *testing.T, want string) {
@@ -61,7 +62,7 @@ func (c change) want(t *testing.T, want string) {
 		Root: parse(c.proposed), Linked: true, Noise: 0.1, Waiting: make([]bool, len(c.at)),
 		Distance: func(a, b evidence.HostID) evidence.Millis { return max(c.at[a]-c.at[b], c.at[b]-c.at[a]) },
 	}
-	p.Root.Walk(func(n *tree.Node) { n.Threshold = c.threshold })
+	p.Root.Walk(func(n *tree.Node) { n.Threshold, n.Clear = c.threshold, c.clear })
 	for _, h := range c.waiting {
 		p.Waiting[h] = true
 	}
@@ -105,7 +106,7 @@ func TestANewcomerJoinsMostOfThoseThatItIsProposedWith(t *testing.T) {
 
 func TestALeafChangesParentOnlyForAClearGain(t *testing.T) {
 	// Host 1 is 10 ms from the tier that it is proposed in.
-	c := change{at: []evidence.Millis{-15, 0, 5, 15}, previous: "c0(c1(c2(0) c3(1)) c4(c5(2) c6(3)))", proposed: "((0) ((1) (2) (3)))", threshold: 1}
+	c := change{at: []evidence.Millis{-15, 0, 5, 15}, previous: "c0(c1(c2(0) c3(1)) c4(c5(2) c6(3)))", proposed: "(((0)) ((1) (2) (3)))", threshold: 20}
 	c.want(t, c.previous)
 	c.at[0] = -16
 	c.want(t, "c0(c4(c3(1) c5(2) c6(3)) c1(c2(0)))")
@@ -165,4 +166,14 @@ func TestNextCutsAgainUntilTheProposalRests(t *testing.T) {
 			t.Errorf("proposals that go round %v were cut %d times, want %d", proposals, cuts, want)
 		}
 	}
+}
+
+func TestAClearLevelIsTakenAsItIs(t *testing.T) {
+	// All are equally far, as within a building.
+	c := change{at: make([]evidence.Millis, 6), previous: "c0(c1(0 1 2) c2(3) c3(4 5))", proposed: "((0 1) (2 3) (4 5))", threshold: 1}
+	c.want(t, "c0(c1(0 1 2) c3(4 5) c2(3))")
+	c.clear = true
+	c.want(t, "c0(c1(0 1) c2(2 3) c3(4 5))")
+	c.waiting = []evidence.HostID{2}
+	c.want(t, "c0(c1(0 1 2) c3(4 5) c2(3))")
 }

@@ -9,8 +9,10 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -43,12 +45,15 @@ type document struct {
 	Algorithm clustering.Algorithm `json:"algorithm"`
 	Clusters  []clusterRow         `json:"clusters"`
 	Hosts     []hostRow            `json:"hosts"`
+	Levels    []api.Level          `json:"levels,omitempty"`
+	Warnings  []api.Warning        `json:"warnings,omitempty"`
 }
 
 // Result writes a row for each host, cluster by cluster, with the unplaced
 // hosts last. JSON has the tree as well.
 func Result(w io.Writer, format cli.Format, result *clustering.Result) error {
 	doc := document{Algorithm: result.Algorithm, Clusters: []clusterRow{}, Hosts: []hostRow{}}
+	doc.Levels, doc.Warnings = tree.Of(result).Served()
 	paths := map[string]string{}
 	for _, c := range result.Clusters {
 		doc.Clusters = append(doc.Clusters, clusterRow{c.ID, c.Parent, c.Tier, c.Size, c.Landmarks, c.RTT})
@@ -70,7 +75,7 @@ func Result(w io.Writer, format cli.Format, result *clustering.Result) error {
 }
 
 // Summary says how many clusters there are, why if that is not the number
-// asked for, and why any hosts are in none.
+// asked for, why any hosts are in none, and how far to trust the levels.
 func Summary(w io.Writer, result *clustering.Result, asked int) {
 	var placed, leaves int
 	for _, c := range result.Clusters {
@@ -91,6 +96,18 @@ func Summary(w io.Writer, result *clustering.Result, asked int) {
 	}
 	for _, reason := range slices.Sorted(maps.Keys(hosts)) {
 		fmt.Fprintf(w, "%s in no cluster: %s\n", count(hosts[reason], "host"), reason)
+	}
+	levels, warnings := tree.Of(result).Served()
+	Levels(w, levels, warnings)
+}
+
+// Levels says what each level rests on and how sure it is, and what else to doubt.
+func Levels(w io.Writer, levels []api.Level, warnings []api.Warning) {
+	for _, l := range levels {
+		fmt.Fprintf(w, "tier %d: %s, by %s; sure of %.0f%% of the hosts\n", l.Tier, count(l.Clusters, "cluster"), tree.Basis(l), 100*l.Certainty)
+	}
+	for _, warning := range warnings {
+		fmt.Fprintln(w, "warning:", warning.Message)
 	}
 }
 

@@ -23,13 +23,15 @@ type echo struct {
 	ms       float64
 	// jitterMS estimates how far ms lies above the path's true RTT.
 	jitterMS float64
+	// hops is the length of the path, or 0 if the agent does not tell.
+	hops int
 }
 
 // echoOf takes queueing delays to be exponential. Then the least of n is 1/n of
 // their mean, and the others exceed it by that whole mean.
 func echoOf(ping measure.Ping) echo {
 	least, answered := ping.MinRTT.Millis()
-	e := echo{answered: answered, ms: least}
+	e := echo{answered: answered, ms: least, hops: ping.Hops()}
 	if mean, known := ping.MeanRTT.Millis(); known && ping.Received > 1 {
 		e.jitterMS = max(0, mean-least) / float64(ping.Received-1)
 	}

@@ -22,6 +22,12 @@ type contenderScore struct {
 }
 
 func (a *audit) report(method api.AuditMethod, rows []row, whyUnmeasured string) api.Report {
+	withoutLength := 0
+	if hasRacks(a.contenders[0].Result) {
+		for _, r := range rows {
+			withoutLength += r.rankByLengths()
+		}
+	}
 	parallel.For(len(rows), func(i int) { slices.SortStableFunc(rows[i].cells, byRTT) })
 	served := a.scoreRows(a.contenders[0], rows)
 	report := api.Report{
@@ -36,7 +42,7 @@ func (a *audit) report(method api.AuditMethod, rows []row, whyUnmeasured string)
 	}
 	if method != api.AuditNone {
 		report.Audit.Hosts, report.Audit.Pings, report.Audit.Answered = a.fleet.size(), len(a.pings.echoes), a.pings.answers()
-		report.Unknown = gaps(report, rows)
+		report.Unknown = gaps(report, rows, withoutLength)
 	}
 	return report
 }
@@ -50,7 +56,7 @@ func (a *audit) scoreRows(e *contender, rows []row) contenderScore {
 }
 
 // gaps says what an audit that took place has left unknown.
-func gaps(report api.Report, rows []row) string {
+func gaps(report api.Report, rows []row, withoutLength int) string {
 	var wanted, lost int
 	for _, r := range rows {
 		for _, c := range r.cells {
@@ -68,6 +74,10 @@ func gaps(report api.Report, rows []row) string {
 		notes = append(notes, "No scored host has a live fellow that it could ping, so there is no fcr.")
 	case lost*20 >= wanted:
 		notes = append(notes, fmt.Sprintf("%d%% of the pairs gave no RTT, and the figures take them to be like the rest.", 100*lost/wanted))
+	}
+	if withoutLength > 0 {
+		notes = append(notes, fmt.Sprintf("%d RTTs within buildings came without a path length, so they cannot check the racks. "+
+			"Upgrade the agents that sent them.", withoutLength))
 	}
 	if report.Audit.Hosts < report.Hosts {
 		notes = append(notes, fmt.Sprintf("The figures cover the %d hosts with a live agent, of %d; the others are never probed.",

@@ -25,6 +25,8 @@ type Tree struct {
 	Clusters  []Cluster  `json:"clusters,omitempty"` // the root first, parents before children
 	Unplaced  []Unplaced `json:"unplaced,omitempty"`
 	IDsIssued int        `json:"ids_issued,omitempty"`
+	Levels    []Level    `json:"levels,omitempty"`
+	Warnings  []Warning  `json:"warnings,omitempty"`
 }
 
 // A Cluster is the stored form of a [clustering.Cluster], with its index among its siblings.
@@ -46,6 +48,23 @@ type Unplaced struct {
 	Reason string `json:"reason"`
 }
 
+// A Level is the stored form of a [clustering.Level].
+type Level struct {
+	Tier        int         `json:"tier"`
+	Clusters    int         `json:"clusters"`
+	ByStructure int         `json:"by_structure"`
+	ByDelay     int         `json:"by_delay"`
+	MaxRouters  int         `json:"max_routers"`
+	MaxRTT      measure.RTT `json:"max_rtt_ms,omitzero"`
+	Certainty   float64     `json:"certainty"`
+}
+
+// A Warning is the stored form of a [clustering.Warning].
+type Warning struct {
+	Kind    clustering.WarningKind `json:"kind"`
+	Message string                 `json:"message"`
+}
+
 // Of returns the tree of a result. Its clusters have no indexes until [Tree.After] gives them.
 func Of(result *clustering.Result) Tree {
 	t := Tree{Algorithm: string(result.Algorithm), IDsIssued: result.IDsIssued}
@@ -57,6 +76,12 @@ func Of(result *clustering.Result) Tree {
 	}
 	for _, u := range result.Unplaced {
 		t.Unplaced = append(t.Unplaced, Unplaced(u))
+	}
+	for _, l := range result.Levels {
+		t.Levels = append(t.Levels, Level(l))
+	}
+	for _, w := range result.Warnings {
+		t.Warnings = append(t.Warnings, Warning(w))
 	}
 	return t
 }
@@ -72,6 +97,12 @@ func (t Tree) Result() *clustering.Result {
 	}
 	for _, u := range t.Unplaced {
 		result.Unplaced = append(result.Unplaced, clustering.Unplaced(u))
+	}
+	for _, l := range t.Levels {
+		result.Levels = append(result.Levels, clustering.Level(l))
+	}
+	for _, w := range t.Warnings {
+		result.Warnings = append(result.Warnings, clustering.Warning(w))
 	}
 	return result
 }

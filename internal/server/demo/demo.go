@@ -1,5 +1,5 @@
 // Package demo runs the server with a fleet of real agents on a simulated
-// network. The agents use the API over loopback, but send no probe, and
+// company's network. The agents use the API over loopback, but send no probe, and
 // nothing is written to disk.
 package demo
 
@@ -67,9 +67,7 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 		d.Token = auth.NewToken()
 		d.shownToken = d.Token
 	}
-	seed := config.Options.Seed
-	topology := netsim.DefaultTransitStub().Generate(seed)
-	d.network, err = netsim.New(topology, topology.Place(config.Hosts, 0, seed), netsim.Config{Noise: netsim.Internet(), Seed: seed})
+	d.network, err = netsim.CompanyOf(config.Hosts).Generate(netsim.Config{Noise: netsim.DataCentre(), Seed: config.Options.Seed, ReplyTTLs: true})
 	if err != nil {
 		return err
 	}

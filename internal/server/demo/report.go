@@ -3,10 +3,12 @@ package demo
 import (
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/cli/render"
 	"github.com/tracecluster/tracecluster/internal/sim/evaluate"
 	"github.com/tracecluster/tracecluster/quality"
 )
@@ -17,7 +19,7 @@ Version %d (%s), scored against the true RTTs, which the server never sees:
   hosts     %d
   clusters  %d, with %.1f%% of the hosts alone
   fcr       %.3f, the share of a host's fellows that are not among its nearest
-  intra     %.1f ms to a fellow member, against %.1f ms to any host
+  intra     %.2f ms to a fellow member, against %.1f ms to any host
   cost      %.1f probes a host
 `
 
@@ -46,6 +48,12 @@ func (d *demo) printScore(c api.Clustering) float64 {
 	allInOne := quality.Score(make([]int, d.Hosts), d.network.RTT)
 	fmt.Fprintf(d.Stdout, qualityText, c.Version, c.Algorithm, d.Hosts, score.Clusters, 100*score.Alone, score.FCR,
 		score.IntraMS, allInOne.IntraMS, float64(d.probes.Load())/float64(d.Hosts))
+	tree := &clustering.Result{}
+	for _, cluster := range slices.Concat(c.Parents, c.Clusters) {
+		tree.Clusters = append(tree.Clusters, clustering.Cluster{ID: cluster.ID, Parent: cluster.Parent, Tier: cluster.Tier, Size: cluster.Size, Hosts: cluster.Hosts})
+	}
+	fmt.Fprintf(d.Stdout, "  found     %s\n\n", evaluate.PlacesFound(tree, evaluate.LocationOf(d.network)))
+	render.Levels(d.Stdout, c.Levels, c.Warnings)
 	return score.FCR
 }
 
@@ -63,7 +71,7 @@ func (d *demo) printAudit(report api.Report, trueFCR float64, readerToken string
 		text.WriteString("  algorithm     fcr  clusters  alone     intra  probes a host\n")
 		for _, s := range append([]api.Score{s}, report.Baselines...) {
 			if s.FCR != nil && s.IntraMS != nil {
-				fmt.Fprintf(&text, "  %-10s  %.3f  %8d  %4.1f%%  %5.1f ms  %13.1f\n", s.Algorithm, *s.FCR, s.Clusters, 100*s.Alone, *s.IntraMS, s.ProbesPerHost)
+				fmt.Fprintf(&text, "  %-10s  %.3f  %8d  %4.1f%%  %5.2f ms  %13.1f\n", s.Algorithm, *s.FCR, s.Clusters, 100*s.Alone, *s.IntraMS, s.ProbesPerHost)
 			}
 		}
 	}

@@ -36,6 +36,12 @@ type Fleet struct {
 	Database Database
 }
 
+// Levels returns the tree's.
+func (f Fleet) Levels() []api.Level {
+	levels, _ := f.Tree.Served()
+	return levels
+}
+
 // Estimates are a [clustering.Estimates] or a [clustering.Result].
 type Estimates interface {
 	RTT(from, to string) (clustering.Estimate, error)

@@ -10,6 +10,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -26,6 +27,7 @@ var wording = template.FuncMap{
 	"rtt":      rtt,
 	"ago":      func(then, now time.Time) string { return humanize.RelTime(then, now, "ago", "from now") },
 	"time":     func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
+	"basis":    tree.Basis,
 	"sentence": sentence,
 }
 

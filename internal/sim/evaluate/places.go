@@ -1,19 +1,34 @@
 package evaluate
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 )
 
 // Found counts the true places of one kind, and those that are each exactly one cluster.
 type Found struct {
-	Kind          string `json:"kind"`
+	Kind          string
 	Places, Exact int
+}
+
+// Places has what was found of the regions, sites, pods and racks.
+type Places []Found
+
+// String gives them as "2 of 2 regions, 4 of 4 sites" and so on.
+func (p Places) String() string {
+	var kinds []string
+	for _, f := range p {
+		kinds = append(kinds, fmt.Sprintf("%d of %d %ss", f.Exact, f.Places, f.Kind))
+	}
+	return strings.Join(kinds, ", ")
 }
 
 // PlacesFound compares a result with the regions, sites, pods and racks of its hosts. A kind
 // of place counts only at one tier: that at which most of them are found.
-func PlacesFound(result *clustering.Result, locationOf func(host string) netsim.Location) (found []Found) {
+func PlacesFound(result *clustering.Result, locationOf func(host string) netsim.Location) (found Places) {
 	byID, members := map[string]clustering.Cluster{}, map[string][]string{}
 	hosts := []string{}
 	for _, c := range result.Clusters {

@@ -35,6 +35,9 @@ func Internet() Noise {
 	}
 }
 
+// DataCentre returns the noise of a [Company], beyond its hosts' and switches' own.
+func DataCentre() Noise { return Noise{Jitter: 0.01, Loss: 0.002} }
+
 // Each use of a seed has its own stream, so that none disturbs another.
 const (
 	streamTopology = iota + 1
