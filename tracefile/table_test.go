@@ -1,6 +1,9 @@
 package tracefile
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 const twoPairs = "a>b/1.5\nb>c/20"
 
@@ -21,7 +24,7 @@ var tableExamples = []example{
 	{"point among decimal commas", "source;target;rtt_ms\na;b;1,5\na;c;1.234\nb;c;20\n", twoPairs, "may mean"},
 	{"decimal comma without quotes", "source,target,rtt_ms\na,b,1,5\n", "", "line 2: the row has 4 cells, not 3"},
 	{"short row", "source,target,rtt_ms\na,b,1.5\na,c\nb,c,20\n", twoPairs, "line 3: the row has 2 of 3 cells"},
-	{"not a number", "source,target,rtt_ms\na,b,NaN\n", "", `"NaN" is not a number`},
+	{"not a number", "source,target,rtt_ms\na,b,#DIV/0!\n", "", `"#DIV/0!" is not a number`},
 	{"bad row that looks like a matrix's header", "source,target,rtt_ms\na,b,1.5\na,b,slow\nb,c,20\n", twoPairs, `line 3: "slow" is not a number`},
 	{"no column of RTTs", "source,target,loss\na,b,1\nb,c,2\n", "", "no column of RTTs"},
 	{"negative", "source,target,rtt_ms\na,b,-3\n", "", "not between 0 and"},
@@ -45,3 +48,67 @@ var tableExamples = []example{
 }
 
 func TestRTTTables(t *testing.T) { checkExamples(t, tableExamples) }
+
+var headingExamples = []example{
+	{"first pair without an RTT", "source,target,rtt\na,b,\na,b,1.5\nb,a,\nb,c,20\n", twoPairs, `read as pairs, with source="source", target="target", rtt="rtt"`},
+	{"no header, and first pair without an RTT", "a,c,\na,b,1.5\nb,c,20\n", twoPairs, "without an RTT"},
+	{"min, avg and max", "source,destination,avg,min,max,mdev\n0,0,1,1,1,0\n0,1,3,1.5,9,1\n", "0>1/1.5", `rtt="min"`},
+	{"regions", "src_tier,src_region,dst_tier,dst_region,avg_rtt,min_rtt\nx,a,x,b,2,1.5\nx,b,y,c,21,20\n", twoPairs, `source="src_region"`},
+	{"lettered ends", "Site A,Site B,Median latency (s)\na,b,0.0015\nb,c,0.02\n", twoPairs, ""},
+	{"row of units", "source,target,rtt\n,,µs\na,b,1500\nb,c,20000\n", twoPairs, ""},
+	{"units in the cells", "source,target,rtt\na,b,1500 us\nb,c,0.02s\n", twoPairs, ""},
+	{"nothing received", "source,target,received,min\na,b,3,1.5\na,c,0,0\nb,c,3,20\n", twoPairs, "without an RTT"},
+	{"one host's pings", "target,min,avg\n203.0.113.5,1.5,2\ndb-1,20,21\n", "web-1>203.0.113.5 0 of 0/1.5\nweb-1>db-1/20", ""},
+	{"line break in a note", "source,target,note,rtt\na,b,\"two\nlines\",1.5\nb,c,,20\n", twoPairs, ""},
+	{"unknown headings", "Eins;Zwei;Dauer\na;b;1,5\nb;c;20\n", twoPairs, `rtt="Dauer"`},
+	{"unknown headings of something else", "one,two,distance_km\na,b,1.5\nb,c,20\n", "", "--columns"},
+	{"unknown headings of hosts", "one,two,min,avg\na,b,1.5,2\nb,c,20,21\n", "", "--columns source="},
+	{"coordinates", "host,latitude,longitude\n1,50.5,4.25\n2,51.5,5.25\n", "", "no usable record"},
+	{"names in two Unicode forms", "source,target,rtt\nk\u00f6ln,b,1\nb,ko\u0308ln,2\n", "köln>b/1\nb>köln/2", ""},
+	{"rows with another separator", "source,target,rtt\na,b,1\n" + strings.Repeat("a;b;1\n", 3), "", "most of the file does not fit (3 bad records, against 1 read as pairs"},
+	{"rows of one cell", "source,target,rtt\na,b,1\n" + strings.Repeat("a b 1\n", 20), "", "most of the file does not fit"},
+	{"Markdown", "# Latency\n\n| From | To | RTT |\n|:--|:--|--:|\n| **a** | `b` | 1.5 ms |\n| b | c | 20 |\n\nMeasured on Monday, with ping, 3 times.\n", twoPairs, ""},
+
+	{"rows are targets", "To\\From,a,b\na,0,1.5\nb,2,0\n", "b>a/1.5\na>b/2", "a row for each target"},
+	{"rows are sources", "From/To,a,b\na,0,1.5\nb,2,0\n", "a>b/1.5\nb>a/2", "a row for each source"},
+	{"arrows", "Source → / Destination ↓,a,b\na,0,1.5\nb,2,0\n", "b>a/1.5\na>b/2", ""},
+	{"matrix in microseconds", "RTT (us),a,b\na,0,1500\nb,2000,0\n", "a>b/1.5\nb>a/2", ""},
+	{"oblong", "| Source | b | c |\n|---|---|---|\n| z | | |\n| a | 1.5 | |\n| b | | 20 |\n\nAnd:\n\n| Source | d |  e |\n|---|---|---|\n| a | 3 | 4 |\n", twoPairs + "\na>d/3\na>e/4", ""},
+	{"long names of rows", "From,eu-1,eu-2\nEurope (Paris) eu-1,2,9\nEurope (Rome) eu-2,8,2\n", "eu-1>eu-2/9\neu-2>eu-1/8", "spelt otherwise"},
+	{"averages", ",a,b,Average\na,0,1.5,1.5\nb,2,0,2\nAverage,2,1.5,1.75\n", "a>b/1.5\nb>a/2", "totals or averages"},
+	{"margin, and names in the last column", ",a,b,host\n,0,1.5,a\n,2,0,b\n", "a>b/1.5\nb>a/2", ""},
+	{"names and numbers that may be anything", "fruit,spring,autumn\napple,1.5,2\npear,3,4\n", "", "--input-format matrix"},
+
+	{"hops", "source,target,hop,ip,rtt\na,203.0.113.5,1,192.0.2.1,0.4\nb,203.0.113.5,1,192.0.2.9,1\na,203.0.113.5,2,*,\na,203.0.113.5,1,192.0.2.1,0.5\n",
+		"a>[203.0.113.5] 1:192.0.2.1/0.4 2:*\nb>[203.0.113.5] 1:192.0.2.9/1\na>[203.0.113.5] 1:192.0.2.1/0.5", "read as hops"},
+	{"hops of Atlas", "msm_id;prb_id;timestamp;hop;from;rtt1;rtt2\n1;7;1767607200;3;192.0.2.3;3,5;\n1;7;1767607200;1;192.0.2.1;1;2\n1;7;1767607300;4;192.0.2.4;4;*\n", "7> 1:192.0.2.1/1,192.0.2.1/2 2:* 3:192.0.2.3/3.5\n7> 4:192.0.2.4/4", ""},
+	{"Trippy's CSV", "Target,TargetIp,Hop,IPs,Addrs,Loss%,Last,Avg,Best\nwww.example.net,203.0.113.5,1,192.0.2.1:192.0.2.9,a:b,0,1,1,0.4\nwww.example.net,203.0.113.5,2,???,???,100,???,0.00,???\n", "web-1>www.example.net[203.0.113.5] 1:192.0.2.1/0.4,192.0.2.9 2:*", ""},
+	{"Trippy's table", "┌─────┬───────────┬──────┐\n│ Hop ┆ IPs       ┆ Best │\n╞═════╪═══════════╪══════╡\n│ 1   ┆ 192.0.2.1 ┆ 0.4  │\n│     ┆ 192.0.2.9 ┆      │\n└─────┴───────────┴──────┘\n", "web-1> 1:192.0.2.1/0.4,192.0.2.9", ""},
+	{"hops without addresses", "source,target,hop,rtt\na,b,1,0.4\na,b,2,9\n", "", "--columns address="},
+	{"the TTL of a ping is no hop", "source,target,ttl,rtt\na,b,57,1.5\nb,c,60,20\n", twoPairs, ""},
+	{"mtr's columns in another order", "Best,Ip,Hop,Host,Mtr Version\n0.40,192.0.2.1,1,203.0.113.5,MTR.0.95\n", upToFirst, ""},
+}
+
+func TestHeadingsSayWhatATableHolds(t *testing.T) { checkExamples(t, headingExamples) }
+
+func TestFlagsSettleADoubt(t *testing.T) {
+	const both = "from,x,y\n1,2,3\n9,4,5\n"
+	for _, c := range []struct {
+		options             Options
+		content, want, told string
+	}{
+		{Options{Format: "matrix"}, "x,b,c\na,1.5,\n", "a>b/1.5", ""},
+		{Options{}, both, "", "this fits pairs and matrix equally well; choose one with --input-format"},
+		{Options{Format: "matrix"}, both, "1>x/2\n1>y/3\n9>x/4\n9>y/5", ""},
+		{Options{Format: "pairs"}, both, "1>2/3\n9>4/5", ""},
+		{Options{Format: "ping"}, header + firstHop, "", "not in the format ping"},
+		{Options{Columns: "source=two,target=one,rtt=p99 (us)"}, "one,two,min,P99 (us)\nb,a,1,1500\n", "a>b/1.5", ""},
+		{Options{Columns: "rtt=absent"}, "source,target,rtt\na,b,1\n", "", "not those that --columns names"},
+		{Options{Columns: "hop=n,address=who", Source: "a"}, "n,who,rtt\n1,192.0.2.1,2\n", "a> 1:192.0.2.1/2", ""},
+	} {
+		got := readPaths(t, c.options, c.content, "-")
+		if got.brief() != c.want || !strings.Contains(got.messages(), c.told) {
+			t.Errorf("%+v: got %q, want %q; told %s", c.options, got.brief(), c.want, got.messages())
+		}
+	}
+}

@@ -28,7 +28,7 @@ var tracerouteExamples = []example{
 	{"interrupted", header + firstHop + " 2  * *^C\n", upToFirst + " 2:*", ""},
 	{"cut in an address", header + firstHop + " 2  192.0.2.1", upToFirst, "line 3: the trace is cut off"},
 	{"cut in a time", header + firstHop + " 2  192.0.2.2  1.5 ms  12", upToFirst + " 2:192.0.2.2/1.5", "cut off"},
-	{"followed by ping", header + firstHop + "64 bytes from 203.0.113.5: icmp_seq=1 ttl=64 time=0.4 ms\n3 packets transmitted, 3 received, time 2003ms\n", upToFirst, ""},
+	{"followed by ping", header + firstHop + "64 bytes from 203.0.113.5: icmp_seq=1 ttl=64 time=0.4 ms\n3 packets transmitted, 3 received, time 2003ms\n", upToFirst + "\nweb-1>203.0.113.5 3 of 3/0.4", ""},
 	{"redacted hop", header + firstHop + " 2  secret (secret)  1 ms\n", upToFirst + " 2:*", "lacks its address"},
 	{"damaged hop", header + firstHop + " 2  192.0.2.2  fast ms\n 3  *\n" + header + firstHop, upToFirst, "line 3: cannot read the hop"},
 	{"warning above the header", "traceroute: Warning: www.example.net has multiple addresses; using 203.0.113.5\n" + header + firstHop, upToFirst, ""},

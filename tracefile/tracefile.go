@@ -1,8 +1,8 @@
 // Package tracefile reads the measurements that people already have, as they
-// were saved: the output of traceroute, tracepath, tracert, mtr, scamper and
-// RIPE Atlas, tables of RTTs, and this project's own JSON, plain or compressed
-// with gzip or bzip2. It tells each format from the content, and holds one
-// record in memory at a time.
+// were saved: the output of traceroute, ping, mtr and many other tools, tables
+// of RTTs and of hops, and this project's own JSON, plain, compressed or in
+// archives. It tells each format from the content, and reads files as streams.
+// To read zstd, also import the package tracefile/zstd.
 package tracefile
 
 import (
@@ -17,6 +17,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/tracefile/internal/parse"
 )
 
 // Options say how to read files. The zero value is ready to use. Messages name
@@ -32,11 +33,32 @@ type Options struct {
 	Encoding string
 	// Strict makes the first bad record an error.
 	Strict bool
+	// Format is the one format to read, such as "matrix", where the content leaves a doubt.
+	// Its flag is --input-format.
+	Format string
+	// Columns names the columns of a table whose headings are not known, as in
+	// "source=site,target=peer,rtt=p50". The other roles are hop and address.
+	Columns string
+
+	// Graph, if set, is given the links in edge lists, GML and GraphML. Without it those are not read.
+	Graph Graph
+	// Latencies asks for the latencies of links, and makes a link without one a bad record.
+	Latencies bool
 
 	// Stdin is what the path "-" stands for: any stream, by default [os.Stdin].
 	Stdin io.Reader
 	// Log, if set, gets lines for people: each bad record, what was assumed, and a summary.
 	Log io.Writer
+}
+
+// A Graph collects the nodes and links of a network.
+type Graph interface {
+	// AddNode adds a node, which may have no links, or may have been added by one.
+	AddNode(name string)
+	// AddLink adds a link in both directions. Its routing weight is its latency
+	// unless the file gives one, and both are zero unless Latencies is set. An
+	// error ends the reading.
+	AddLink(a, b string, latencyMS, weight float64) error
 }
 
 // A Naming says which name a host takes when nothing else names it. The zero
@@ -63,8 +85,8 @@ type Report struct {
 // may keep them. An error from yield ends the reading and is returned as it is.
 //
 // A file that is named in paths and is of no use is an error, returned after
-// the other files have been read. One that is merely found in a folder is left
-// out. The report holds even after an error.
+// the other files have been read. So is one with more bad records than good.
+// One that is merely found in a folder or an archive is left out. The report holds even after an error.
 func Read(ctx context.Context, paths []string, options Options, yield func(measure.Measurement) error) (Report, error) {
 	opening, err := options.forInput()
 	if err != nil {
@@ -73,12 +95,19 @@ func Read(ctx context.Context, paths []string, options Options, yield func(measu
 	if ctx == nil || yield == nil {
 		return Report{}, errors.New("reading needs a context and a function to yield the measurements to")
 	}
-	options.Target = measure.Canonical(options.Target)
-	counts, err := input.Read(ctx, paths, opening, func(opened *input.File) (lacks string) {
-		f := &file{File: opened, options: options, yield: yield}
-		f.read(input.OtherFormat(ctx))
-		return "it has no trace in a known format, nor a table " +
-			"with the header source,target,rtt_ms or with the same hosts in its first row and column"
+	candidates, err := formatsFor(options)
+	if err != nil {
+		return Report{}, err
+	}
+	parsing := parse.Options{
+		Source: options.Source, Target: measure.Canonical(options.Target), Time: options.Time,
+		Format: options.Format, Graph: options.Graph, Latencies: options.Latencies,
+	}
+	if parsing.Columns, err = parseColumns(options.Columns); err != nil {
+		return Report{}, err
+	}
+	counts, err := input.Read(ctx, paths, opening, func(f *input.File) (lacks string) {
+		return parse.Read(f, candidates, parsing, yield)
 	})
 	measurements := counts.Kept[input.Trace] + counts.Kept[input.Ping] + counts.Kept[input.Alias]
 	return Report{measurements, counts.Files, counts.BadRecords, counts.BadFiles}, err

@@ -79,7 +79,7 @@ func TestFaultsAreReportedAndTheRestIsKept(t *testing.T) {
 		{false, "d/notes.md d/good.json", 1, "read 1 ping", "d/notes.md: no usable record"},
 		{false, "empty", 0, "read nothing", "empty: the file is empty"},
 		{false, "prose", 0, `a\x1bb`, "no file has a usable record"},
-		{false, "book.xlsx", 0, "", "save it as CSV"},
+		{false, "book.xlsx", 0, "", "workbook is cut off or damaged"},
 		{false, "d absent", 0, "", "absent: no such file"},
 		{false, "", 0, "", "name a file"},
 		{true, "d", 2, "", "d/mixed.json line 2"},
@@ -126,6 +126,11 @@ func TestEndlessInputIsRefusedAtALimit(t *testing.T) {
 		{"", many("\x00\x00\x01\n\x02"), "binary data"},
 		{"", many("?\n"), "lines in a row are in no known format"},
 		{`{"a":"`, many("a"), "JSON record is longer than the limit of 16 MiB"},
+		{`{"a":"` + strings.Repeat("a", 24<<20) + `"}`, "", "JSON record is longer than the limit of 16 MiB"},
+		{`<nmaprun><host>`, many("a"), "XML record is longer than the limit of 16 MiB"},
+		{`<nmaprun><host>`, many("<a/>"), "more values than the limit"},
+		{`<nmaprun `, many(`a="" `), "more values than the limit"},
+		{`<nmaprun>`, many("<a>"), "nested deeper than the limit of 32"},
 		{`{"a":[`, many("0,"), "more values than the limit"},
 		{"", many("["), "nested deeper than the limit of 32"},
 		{"", many(`{"a":`), "nested deeper than the limit of 32"},
@@ -189,10 +194,12 @@ func TestTheReportCountsWhatWasKeptAndLeftOut(t *testing.T) {
 
 func TestBadArgumentsAreErrors(t *testing.T) {
 	for want, options := range map[string]Options{
-		"--source:":     {Source: "a\nb"},
-		"--source-from": {SourceFrom: "prompt"},
-		"--encoding":    {Encoding: "morse"},
-		"the year 1":    {Time: time.Time{}.Add(1)},
+		"--source:":      {Source: "a\nb"},
+		"--source-from":  {SourceFrom: "prompt"},
+		"--encoding":     {Encoding: "morse"},
+		"--input-format": {Format: "morse"},
+		"--columns":      {Columns: "colour=red"},
+		"the year 1":     {Time: time.Time{}.Add(1)},
 	} {
 		if got := readPaths(t, options, firstHop, "-"); got.err == nil || !strings.Contains(got.err.Error(), want) {
 			t.Errorf("%+v: got %v, want an error with %q", options, got.err, want)

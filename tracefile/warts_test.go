@@ -27,9 +27,11 @@ func wartsRecord(kind byte, head, reply map[int]string) string {
 }
 
 const (
-	wartsRouter = "\x04\x01\xc0\x00\x02\x01" // 192.0.2.1
-	wartsTarget = "\x04\x01\xcb\x00\x71\x05" // 203.0.113.5
-	wartsFiveMS = "\x00\x00\x13\x88"
+	wartsMagic            = "\x12\x05"
+	wartsTrace, wartsPing = 6, 7
+	wartsRouter           = "\x04\x01\xc0\x00\x02\x01" // 192.0.2.1
+	wartsTarget           = "\x04\x01\xcb\x00\x71\x05" // 203.0.113.5
+	wartsFiveMS           = "\x00\x00\x13\x88"
 )
 
 var wartsExamples = []example{

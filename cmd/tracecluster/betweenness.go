@@ -23,8 +23,8 @@ func newBetweennessCommand() *cobra.Command {
 		Use:   "betweenness FILE...",
 		Short: "Rank the nodes of a graph by the shortest paths through them",
 		Long: `Betweenness reads edge lists, with a line "node node [latency_ms]" for each link,
-or traces in any format that convert reads. It writes each node's score, the
-highest first: unnormalised, with each pair of nodes counted once.`,
+GML, GraphML, or traces in any format that convert reads. It writes each node's
+score, the highest first: unnormalised, with each pair of nodes counted once.`,
 		Example: "  tracecluster betweenness links.txt\n  tracecluster betweenness --weighted isp.topology\n  tracecluster betweenness traces/",
 	}
 	input, format := fileflags.Add(cmd), cli.AddFormatFlag(cmd)

@@ -16,8 +16,9 @@ func newConvertCommand() *cobra.Command {
 		Use:   "convert FILE...",
 		Short: "Write the measurements in other tools' files as JSON, one a line",
 		Long: `Convert reads files, folders or - for standard input, and writes each trace or
-ping as one line of JSON. It recognises traceroute, tracepath, tracert, mtr,
-scamper, RIPE Atlas and RTT tables, plain or compressed with gzip or bzip2.`,
+ping as one line of JSON. It recognises the output of traceroute, ping, mtr and
+many other tools, RIPE Atlas results, and tables of RTTs or hops, also when they
+are compressed or in archives. It says which format it took each file for.`,
 		Example: "  tracecluster convert --source web-1 traceroute.txt\n  tracecluster convert traces/ > traces.ndjson",
 	}
 	input := fileflags.Add(cmd)

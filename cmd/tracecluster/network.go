@@ -22,7 +22,7 @@ type networkFlags struct {
 func addNetworkFlags(cmd *cobra.Command) *networkFlags {
 	n := &networkFlags{}
 	flags := cmd.Flags()
-	flags.StringVar(&n.topology, "topology", "", "a `file` of lines \"router router latency_ms [routing_weight]\"")
+	flags.StringVar(&n.topology, "topology", "", "a `file` of lines \"router router latency_ms [routing_weight]\", or CSV, GML or GraphML")
 	flags.StringVar(&n.generate, "generate", "", "generate a `star|transit-stub|barabasi-albert` topology")
 	flags.IntVar(&n.routers, "routers", 5000, "the size of a generated barabasi-albert topology")
 	flags.StringVar(&n.rtt, "rtt", "", "a `file` of source,target,rtt_ms: a network with pings but no paths")
@@ -89,7 +89,7 @@ func (n *networkFlags) load(cmd *cobra.Command) (evaluate.Networks, error) {
 func (n *networkFlags) topologies(cmd *cobra.Command) (func(seed uint64) *netsim.Topology, error) {
 	switch n.generate {
 	case "":
-		t, err := netsim.ReadTopology(cmd.Context(), n.topology, cmd.InOrStdin())
+		t, err := netsim.ReadTopologyWith(cmd.Context(), n.topology, tracefile.Options{Stdin: cmd.InOrStdin(), Log: cmd.ErrOrStderr()})
 		return func(uint64) *netsim.Topology { return t }, err
 	case "star":
 		return func(uint64) *netsim.Topology { return netsim.Star() }, nil

@@ -7,28 +7,26 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // SampleRows is how many rows are looked at to learn how a table is written.
 // More would settle more doubtful decimal marks, and delay the first record.
 const SampleRows = 200
 
-// The headings that name the two ends of a pair, best first.
-var (
-	SourceHeadings = []string{"source", "src", "from", "sourcehost", "srchost", "origin", "hosta", "host1", "node1", "host"}
-	TargetHeadings = []string{"target", "dst", "to", "targethost", "dsthost", "destination", "dest", "hostb", "host2", "node2", "peer"}
-)
-
 // A Delimiter separates the cells of a table. A space stands for any run of white space.
 type Delimiter rune
 
 // Delimiters are in the order to try them: the later ones also occur within cells.
-var Delimiters = []Delimiter{'\t', ';', '|', ',', ' '}
+var Delimiters = []Delimiter{'\t', ';', '|', '│', ',', ' '}
 
 // Split returns the trimmed cells of a row.
 func (d Delimiter) Split(row string) []string {
 	var cells []string
 	switch {
+	case d.Frames(row):
+		return d.splitFramed(row)
 	case strings.Contains(row, `"`):
 		cells = d.splitQuoted(row)
 	case d == ' ':
@@ -40,6 +38,43 @@ func (d Delimiter) Split(row string) []string {
 		cells[i] = strings.TrimSpace(cell)
 	}
 	return cells
+}
+
+// Frames reports whether row has d on both sides, as in Markdown.
+func (d Delimiter) Frames(row string) bool {
+	if d != '|' && d != '│' {
+		return false
+	}
+	row = strings.TrimSpace(row)
+	return len(row) > len(string(d)) && strings.HasPrefix(row, string(d)) && strings.HasSuffix(row, string(d))
+}
+
+var markdownLink = regexp.MustCompile(`^\[(.*)\]\(.*\)$`)
+
+// splitFramed also takes Markdown's emphasis and links off the cells.
+func (d Delimiter) splitFramed(row string) []string {
+	cells := strings.Split(strings.ReplaceAll(row, "┆", "│"), string(d))
+	cells = cells[1 : len(cells)-1]
+	for i, cell := range cells {
+		cell = strings.TrimSpace(cell)
+		for _, mark := range []string{"**", "__", "*", "`"} {
+			if len(cell) > 2*len(mark) && strings.HasPrefix(cell, mark) && strings.HasSuffix(cell, mark) {
+				cell = cell[len(mark) : len(cell)-len(mark)]
+			}
+		}
+		if strings.HasPrefix(cell, "[") {
+			cell = markdownLink.ReplaceAllString(cell, "$1")
+		}
+		cells[i] = strings.TrimSpace(strings.ReplaceAll(cell, `\\`, `\`))
+	}
+	return cells
+}
+
+// IsRule reports whether row only draws a line.
+func IsRule(row string) bool {
+	isStroke := func(r rune) bool { return r >= '─' && r <= '╿' || strings.ContainsRune("-=_+|: \t", r) }
+	return strings.TrimLeftFunc(row, isStroke) == "" && (strings.Contains(row, "--") || strings.Contains(row, ":-") ||
+		strings.Contains(row, "|-|") || strings.Contains(row, "-:") || strings.Contains(row, "==") || strings.ContainsAny(row, "_─═╌"))
 }
 
 // splitQuoted returns a row whose quotes do not pair up as a single cell.
@@ -64,20 +99,20 @@ func TrimEmpty(cells []string) []string {
 	return cells
 }
 
-// columnName reduces a heading such as "RTT (ms)" to "rttms".
-func columnName(heading string) string {
+// ColumnName reduces a heading such as "RTT (ms)" to "rttms".
+func ColumnName(heading string) string {
 	return strings.Map(func(r rune) rune {
-		if strings.ContainsRune(" _-.()[]#", r) {
+		if strings.ContainsRune(" _-.()[]#*:/", r) {
 			return -1
 		}
 		return r
-	}, strings.ToLower(heading))
+	}, strings.ToLower(norm.NFKC.String(heading)))
 }
 
 // FindColumn returns the index of the first of names among headings, or -1.
 func FindColumn(headings []string, names ...string) int {
 	for _, name := range names {
-		if i := slices.IndexFunc(headings, func(h string) bool { return columnName(h) == name }); i >= 0 {
+		if i := slices.IndexFunc(headings, func(h string) bool { return ColumnName(h) == name }); i >= 0 {
 			return i
 		}
 	}
@@ -100,8 +135,11 @@ var (
 	groupedNumber  = regexp.MustCompile(`^\d(?:(?:,|[ '’\x{202f}])\d{3}(?:\.\d+)?|(?:\.|[ '’\x{202f}])\d{3}(?:,\d+)?)$`)
 )
 
-// TrimUnit takes "ms" off a cell.
+// TrimUnit takes "ms" off a cell, and makes full-width digits plain.
 func TrimUnit(cell string) string {
+	if strings.Contains(cell, "\xef") {
+		cell = norm.NFKC.String(cell)
+	}
 	return strings.TrimSpace(strings.TrimSuffix(strings.ToLower(cell), "ms"))
 }
 
@@ -139,7 +177,7 @@ func (d *Decimals) Parse(cell string) (float64, error) {
 
 // ParseDecimal reads a finite number with a decimal point or comma.
 func ParseDecimal(text string) (float64, bool) {
-	if strings.Trim(text, "0123456789.,+-eE") != "" {
+	if text == "" || strings.Trim(text, "0123456789.,+-eE") != "" {
 		return 0, false
 	}
 	value, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
@@ -148,11 +186,16 @@ func ParseDecimal(text string) (float64, bool) {
 
 // IsNumber reports whether cell is a number in any spelling.
 func IsNumber(cell string) bool {
-	_, err := (&Decimals{point: true, comma: true}).Parse(cell)
-	return err == nil
+	text := TrimUnit(cell)
+	_, ok := ParseDecimal(text)
+	return ok || groupedNumber.MatchString(text)
 }
 
 // IsBlank reports whether cell says that there is no value.
 func IsBlank(cell string) bool {
-	return slices.Contains([]string{"", "-", "–", "—", "*", "na", "n/a", "#n/a", "null", "none"}, strings.ToLower(cell))
+	switch strings.ToLower(cell) {
+	case "", "-", "--", "---", "–", "—", "*", "???", "na", "n/a", "#n/a", "null", "none":
+		return true
+	}
+	return false
 }

@@ -18,13 +18,6 @@ func (s *scanner) startsJSON(offset int) bool {
 	return text[0] == '{' || len(rest) == 0 || bytes.IndexByte([]byte("{[]"), rest[0]) >= 0
 }
 
-// JSONFollows reports whether JSON comes next after l, which is still ahead, or
-// comes first if l is zero.
-func (s *scanner) JSONFollows(l Line) bool {
-	after := s.head(l.end)
-	return s.startsJSON(l.end + len(after) - len(bytes.TrimLeft(after, " \t\n")))
-}
-
 // ReadJSON passes read the object, or each of the array of objects, that comes
 // next. An error from read rejects that record, which read must not keep.
 func (f *File) ReadJSON(read func(line int, record Object) error) {
@@ -50,8 +43,8 @@ func (f *File) ReadJSON(read func(line int, record Object) error) {
 			f.consume(1)
 		case '[':
 			f.consume(1)
-			if depth++; depth > maxNesting {
-				f.Stop(Refuse("JSON arrays are nested deeper than the limit of %d", maxNesting))
+			if depth++; depth > MaxNesting {
+				f.Stop(Refuse("JSON arrays are nested deeper than the limit of %d", MaxNesting))
 			}
 		case ']':
 			f.consume(1)
@@ -124,6 +117,15 @@ func (o Object) Has(key string) bool {
 	return false
 }
 
+// Members returns the names of o's members.
+func (o Object) Members() []string {
+	names := make([]string, len(o.keys))
+	for i, k := range o.keys {
+		names[i] = string(o.Text[k[0]:k[1]])
+	}
+	return names
+}
+
 var errCutOff = errors.New("the JSON record is cut off or broken; the rest of its line is lost with it")
 
 // peekObject finds the end of the object that opens the window. Unlike a
@@ -149,15 +151,16 @@ func (s *scanner) peekObject(keys [][2]int) (Object, error) {
 			if previous != ':' && previous != ',' && previous != '[' {
 				return Object{}, errCutOff
 			}
-			if depth++; depth > maxNesting {
-				return Object{}, fmt.Errorf("the JSON record is nested deeper than the limit of %d", maxNesting)
+			if depth++; depth > MaxNesting {
+				return Object{}, fmt.Errorf("the JSON record is nested deeper than the limit of %d", MaxNesting)
 			}
 		case ',':
 			if values++; values > MaxRecordValues {
 				return Object{}, fmt.Errorf("the JSON record has more values than the limit of %d", MaxRecordValues)
 			}
 		case '}', ']':
-			if depth--; depth == 0 {
+			// The window may have grown past the limit in one step.
+			if depth--; depth == 0 && s.allowsRecord(i) {
 				return Object{s.window[:i+1], keys}, nil
 			}
 		}
@@ -182,12 +185,14 @@ func (s *scanner) stringEnd(start int) (end int, ok bool) {
 }
 
 // growRecord extends the window past offset, within the limit on a record.
-func (s *scanner) growRecord(offset int) bool {
+func (s *scanner) growRecord(offset int) bool { return s.allowsRecord(offset) && s.has(offset+1) }
+
+// allowsRecord reports whether a record may reach offset, and otherwise stops the stream.
+func (s *scanner) allowsRecord(offset int) bool {
 	if offset >= MaxRecordBytes {
 		s.Stop(Refuse("the JSON record is longer than the limit of %d MiB", MaxRecordBytes>>20))
-		return false
 	}
-	return s.has(offset + 1)
+	return offset < MaxRecordBytes
 }
 
 // skipBroken consumes a broken record that was indented by indent bytes: its

@@ -1,11 +1,8 @@
 package input
 
 import (
-	"bufio"
-	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -29,7 +26,9 @@ const (
 // An entry is one file to read.
 type entry struct {
 	path     string
-	inFolder bool // found in a folder, not named by the user
+	inFolder bool   // found in a folder or an archive, not named by the user
+	archive  string // the path of the archive that it is in, if any
+	sheet    bool   // of a workbook
 	naming   Naming
 }
 
@@ -44,17 +43,19 @@ func (e entry) label() string {
 }
 
 // extensions are listed because host names and addresses have dots as well.
-var extensions = regexp.MustCompile(`(?i)(\.(txt|text|log|out|dat|json|jsonl|ndjson|csv|tsv|warts|mtr|trace|traceroute|tracert|tracepath|gz|bz2))+$`)
+var extensions = regexp.MustCompile(`(?i)(\.(txt|text|log|out|dat|json|jsonl|ndjson|csv|tsv|warts|mtr|trace|traceroute|tracert|tracepath|xml|md|xlsx|gz|bz2|xz|zst|tar|tgz|zip))+$`)
 
 // host returns the host id that e's path suggests.
 func (e entry) host() string {
-	if e.isStdin() {
+	folder := filepath.Dir(e.path)
+	switch {
+	case e.isStdin():
 		return "stdin"
-	}
-	if e.naming != ByFolder {
+	case e.sheet || e.naming == ByFolder && folder == filepath.Clean(e.archive) && e.archive != "":
+		return extensions.ReplaceAllString(filepath.Base(e.archive), "")
+	case e.naming != ByFolder:
 		return extensions.ReplaceAllString(filepath.Base(e.path), "")
 	}
-	folder := filepath.Dir(e.path)
 	if absolute, err := filepath.Abs(folder); err == nil {
 		folder = absolute
 	}
@@ -74,6 +75,12 @@ func list(paths []string, naming Naming) ([]entry, error) {
 		}
 		entries = append(entries, found...)
 	}
+	settleNaming(entries, naming)
+	return entries, nil
+}
+
+// settleNaming gives entries the naming that was asked for, or that they need.
+func settleNaming(entries []entry, naming Naming) {
 	if naming == "" && namesRepeat(entries) {
 		naming = ByFolder
 	}
@@ -82,7 +89,6 @@ func list(paths []string, naming Naming) ([]entry, error) {
 			entries[i].naming = naming
 		}
 	}
-	return entries, nil
 }
 
 // namesRepeat reports whether files in different folders would be taken for one host.
@@ -135,24 +141,6 @@ func expand(path string) ([]entry, error) {
 		err = errors.New("the folder has no files")
 	}
 	return entries, err
-}
-
-// withContent passes read the bytes of e, unpacked.
-func (e entry) withContent(ctx context.Context, stdin io.Reader, read func(*bufio.Reader) error) error {
-	content := stdin
-	if !e.isStdin() {
-		opened, err := e.open()
-		if err != nil {
-			return fmt.Errorf("%s: %w", e.label(), err)
-		}
-		defer opened.Close() //nolint:errcheck // opened only to be read
-		content = opened
-	}
-	stream, err := unpack(ctx, content)
-	if err != nil {
-		return fmt.Errorf("%s: %w", e.label(), err)
-	}
-	return read(stream)
 }
 
 // open opens e. In a folder it takes plain files only: a pipe there would

@@ -14,6 +14,9 @@ import (
 // to see a pattern (tracefile's TestAFloodOfBadRecordsIsCountedNotListed).
 const maxListed = 100
 
+// maxNotices bounds the kinds of notice, some of which quote the file.
+const maxNotices = 200
+
 // A Notice tells of something that was assumed or left out, and is no error.
 type Notice string
 
@@ -54,9 +57,9 @@ type givenNotice struct {
 func (r *report) add(n Notice, place func() string) {
 	if i := slices.IndexFunc(r.notices, func(g givenNotice) bool { return g.notice == n }); i >= 0 {
 		r.notices[i].others++
-		return
+	} else if len(r.notices) < maxNotices {
+		r.notices = append(r.notices, givenNotice{notice: n, place: place()})
 	}
-	r.notices = append(r.notices, givenNotice{notice: n, place: place()})
 }
 
 // close writes the notices and the summary.

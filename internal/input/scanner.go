@@ -92,7 +92,11 @@ func (s *scanner) Stop(err error) {
 func indentation(text []byte) int {
 	rest := text
 	for {
-		rest = bytes.TrimLeft(rest, " \t"+byteOrderMark)
+		rest = bytes.TrimLeft(rest, " \t")
+		if after, marked := bytes.CutPrefix(rest, []byte(byteOrderMark)); marked {
+			rest = after
+			continue
+		}
 		if len(rest) == 0 || rest[0] != '\x1b' {
 			break
 		}
@@ -126,10 +130,10 @@ func clean(text string) string {
 }
 
 // Ahead yields the coming lines without consuming them, up to the next JSON
-// record, for about maxLineBytes at most.
+// record or XML document, for about maxLineBytes at most.
 func (s *scanner) Ahead() iter.Seq[Line] {
 	return func(yield func(Line) bool) {
-		for start, number := 0, s.line; start < maxLineBytes && !s.startsJSON(start); number++ {
+		for start, number := 0, s.line; start < maxLineBytes && !s.startsJSON(start) && !s.startsXML(start); number++ {
 			end, ok := s.lineEnd(start)
 			if !ok {
 				return
@@ -180,7 +184,7 @@ func (s *scanner) SkipBlankLines() bool {
 	return false
 }
 
-// Peek returns the next line, unless JSON or the end comes first.
+// Peek returns the next line, unless JSON, XML or the end comes first.
 func (s *scanner) Peek() (next Line, ok bool) {
 	s.SkipBlankLines()
 	for next = range s.Ahead() {
@@ -200,6 +204,21 @@ func (s *scanner) PeekLines(n int) []string {
 	return texts
 }
 
+// After returns the line that follows l, which must be the next one.
+func (s *scanner) After(l Line) (Line, bool) {
+	for next := range s.Ahead() {
+		if next.Number > l.Number {
+			return next, true
+		}
+	}
+	return Line{}, false
+}
+
+// Joined returns one line of text that stands for l and the following line next.
+func (l Line) Joined(next Line, text string) Line {
+	return Line{Text: text, Number: l.Number, end: next.end, Open: next.Open}
+}
+
 // Take consumes the window up to and including l, which must have been seen
 // since anything was last consumed.
 func (s *scanner) Take(l Line) {
@@ -216,7 +235,7 @@ func (s *scanner) SkipLine() {
 }
 
 // prompt matches a comment, or the prompt of a common shell.
-var prompt = regexp.MustCompile(`^\s*(?:#|//|[$%>❯➜](?:\s|$)|(?:PS )?[A-Z]:\\.*>|PS .*>|(?:\(\S+\) )?\[?[\w.-]+@[\w.-]+[: ].*[$#%>](?:\s|$)|[\w.()~/:-]+[$#](?:\s|$))`)
+var prompt = regexp.MustCompile(`^\s*(?:#|//|[$%>❯➜](?:\s|$)|(?:PS )?[A-Z]:\\.*>|PS .*>|(?:\(\S+\) )?\[?[\w.-]+@[\w.-]+[: ].*[$#%>](?:\s|$)|[\w.()~/:-]+[$#](?:\s|$)|[\w.()/:-]+[#>] ?(?:ping|trace))`)
 
 // IsPrompt reports whether text is a comment or starts with a prompt.
 func IsPrompt(text string) bool { return prompt.MatchString(text[:min(len(text), 512)]) }

@@ -11,6 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/tracefile"
+	_ "github.com/tracecluster/tracecluster/tracefile/zstd" // the commands read every compression
 )
 
 // Flags say how a command reads files.
@@ -28,6 +29,8 @@ func Add(cmd *cobra.Command) *Flags {
 	flags.Func("target", "the `address` that was traced, where a file does not say", f.setTarget)
 	flags.Func("time", "the `time` of measuring, as in 2026-01-05T10:00:00Z, where a file does not say", f.setTime)
 	flags.Func("encoding", "the `name` of the code page of files that are not Unicode, such as windows-1252", f.setEncoding)
+	flags.StringVar(&f.options.Format, "input-format", "", "read files in this `format` only, such as pairs or matrix, instead of telling it from their content")
+	flags.StringVar(&f.options.Columns, "columns", "", "the `headings` of a table's columns, as in source=site,target=peer,rtt=p50")
 	flags.BoolVar(&f.options.Strict, "strict", false, "fail at the first bad record instead of leaving it out")
 	return f
 }

@@ -8,28 +8,38 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
+	"github.com/tracecluster/tracecluster/tracefile"
 )
 
-// ReadTopology reads lines of "router router latency_ms [routing_weight]".
-// Latency is one way, and is the weight too where none is given.
+// ReadTopology reads an edge list of "router router latency_ms [routing_weight]",
+// GML or GraphML. Latency is one way, and is the weight too where none is given.
 func ReadTopology(ctx context.Context, path string, stdin io.Reader) (*Topology, error) {
+	return ReadTopologyWith(ctx, path, tracefile.Options{Stdin: stdin})
+}
+
+// ReadTopologyWith is [ReadTopology] with more options, such as a log of what was assumed.
+func ReadTopologyWith(ctx context.Context, path string, options tracefile.Options) (*Topology, error) {
 	t := NewTopology()
-	err := input.ReadFields(ctx, path, stdin, func(fields []string) error {
-		if len(fields) != 3 && len(fields) != 4 {
-			return fmt.Errorf(`%d fields, where "router router latency_ms [routing_weight]" has 3 or 4`, len(fields))
-		}
-		latency, err := parseNumber("latency", fields[2], maxLatencyMS)
-		if err != nil {
-			return err
-		}
-		weight, err := parseNumber("weight", fields[len(fields)-1], maxWeight)
-		if err != nil {
-			return err
-		}
-		t.Link(fields[0], fields[1], latency, weight)
-		return nil
+	options.Graph, options.Latencies, options.Strict = topologyLinks{t}, true, true
+	_, err := tracefile.Read(ctx, []string{path}, options, func(measure.Measurement) error {
+		return fmt.Errorf("%s: this holds measurements, not the links of a topology", path)
 	})
 	return t, err
+}
+
+// topologyLinks is a Topology as a [tracefile.Graph].
+type topologyLinks struct{ *Topology }
+
+// AddNode leaves out a router without links, which no packet could reach.
+func (topologyLinks) AddNode(string) {}
+
+func (t topologyLinks) AddLink(a, b string, latencyMS, weight float64) error {
+	if latencyMS > maxLatencyMS || weight < 0 || weight > maxWeight {
+		return fmt.Errorf("the link from %.60q to %.60q needs a latency of 0 to %d ms and a weight of 0 to %g, not %v and %v",
+			a, b, maxLatencyMS, maxWeight, latencyMS, weight)
+	}
+	t.Link(a, b, latencyMS, weight)
+	return nil
 }
 
 // ReadPlacements reads lines of "host router access_ms".

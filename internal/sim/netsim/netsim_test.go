@@ -179,12 +179,12 @@ func TestAMatrixAnswersItsOwnPairs(t *testing.T) {
 func TestBadFilesNameTheLineAndTheCause(t *testing.T) {
 	for content, want := range map[string]string{
 		"":               "standard input: the file is empty",
-		"a b 1\n\nb c\n": "line 3: 2 fields",
-		"a b -1":         `line 1: the latency "-1"`,
-		"a b NaN":        `the latency "NaN"`,
-		"a b 1,5":        "with a point for decimals",
-		"a b 1 Inf":      `the weight "Inf"`,
-		`{"a": 1}`:       "this is JSON",
+		"a b 1\n\nb c\n": "line 3: the link has no latency",
+		"a b -1":         "line 1: a latency of -1 ms",
+		"a b 1\nb c NaN": `line 2: "b c NaN" is not two nodes`,
+		"a b 1,500":      "with a decimal point",
+		"a b 1 -2":       "a weight of 0 to",
+		`{"a": 1}`:       "the JSON object is in no known format",
 	} {
 		if _, err := netsim.ReadTopology(t.Context(), "-", strings.NewReader(content)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("topology %q: got %v, want %q", content, err, want)
