@@ -96,6 +96,7 @@ func TestFilesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 		})
 	}
 	checkSame(t, Options{}, "traceroute.txt", fixture(t, "traceroute.txt.bz2"), 1)
+	checkSame(t, Options{}, "traceroute.txt", fixture(t, "traceroute.txt.xz"), 1)
 	checkSame(t, Options{}, "scamper.warts", gzipped(fixture(t, "scamper.warts")), 1)
 }
 

@@ -30,6 +30,8 @@ var routerExamples = []example{
 	{"Cisco with IPv6", "Tracing the route to 2001:DB8::5\n\n 1  2001:DB8::5 4 msec\n", "web-1>[2001:db8::5] 1:2001:db8::5/4 reached", ""},
 	{"NX-OS", header + firstHop + "   [No MPLS labels]\n   [Label=16 E=0 TTL=1 S=1]\n   [No MPLS labels]\n 2  192.0.2.2  1 ms\n", upToFirst + " 2:192.0.2.2/1", ""},
 	{"Huawei", "<AR1>tracert 203.0.113.5\n traceroute to  203.0.113.5(203.0.113.5), max hops: 30 ,packet length: 40,press CT\nRL_C to break \n" + firstHop, upToFirst, ""},
+	{"Huawei's notes", header + " 1 192.0.2.1[MPLS Label=16 Exp=0 S=1 TTL=1] 4 ms\n 2 192.0.2.2 (AS64500) 5 ms\n", toTarget + "1:192.0.2.1/4[16] 2:192.0.2.2/5", ""},
+	{"paris-traceroute finds all paths", header + " 1  P(6, 6) a (192.0.2.1):0,1  1.5/2.0/3.0/0.5 ms  b (192.0.2.2):2  2.5/3.0/4.0/0.5 ms\n", toTarget + "1:192.0.2.1/1.5,192.0.2.2/2.5", ""},
 	{"eNSP", "traceroute to 203.0.113.5, 8 hops max\n(ICMP), press Ctrl+C to stop\n" + firstHop, upToFirst, ""},
 	{"tcptraceroute", "Selected device eth0, address 10.0.0.8, port 4021 for outgoing packets\nTracing the path to 203.0.113.5 on TCP port 80 (http), 30 hops max\n 1  203.0.113.5 [open]  9 ms\n", toTarget + "1:203.0.113.5/9 reached", ""},
 	{"paris-traceroute", "traceroute [(10.0.0.8:33456) -> (203.0.113.5:33457)], protocol udp, algo hopbyhop, duration 6 s\n" + firstHop + "   MPLS Label 16 TTL=1\n 2  192.0.2.2  1 ms !T2\n", upToFirst + " 2:192.0.2.2/1", ""},
@@ -179,7 +181,7 @@ var pingExamples = []example{
 		"web-1>203.0.113.5 1 of 3/0.5", "",
 	},
 	{"Windows counts refusals as replies", "Pinging 203.0.113.5 with 32 bytes of data:\nReply from 192.0.2.1: Destination host unreachable.\nPing statistics for 203.0.113.5:\n    Packets: Sent = 1, Received = 1, Lost = 0 (0% loss),\n", "web-1>203.0.113.5 0 of 1", ""},
-	{"Windows with IPv6", "Pinging www.example.net [2001:db8::5] with 32 bytes of data:\nReply from 2001:db8::5: time=12ms \n", "web-1>2001:db8::5 1 of 1/12", ""},
+	{"Windows with IPv6", "Pinging www.example.net [2001:db8::5] with 32 bytes of data:\nReply from 2001:db8::5: time=12ms \nRequest timed out.\n", "web-1>2001:db8::5 1 of 2/12", ""},
 	{
 		"German",
 		"Ping wird ausgeführt für www.example.net [203.0.113.5] mit 32 Bytes Daten:\nZeitüberschreitung der Anforderung.\nAntwort von 203.0.113.5: Bytes=32 Zeit=12ms TTL=57\n\nPing-Statistik für 203.0.113.5:\n" +

@@ -166,7 +166,8 @@ func listTar(ctx context.Context, u *unpacker, whole *io.SectionReader) ([]membe
 	var nameBytes int
 	var size int64
 	headers, contents := tar.NewReader(io.NewSectionReader(whole, 0, whole.Size())), tar.NewReader(whole)
-	for listed, opened := 1, 0; ; listed++ {
+	opened := 0 // of the headers that contents has passed
+	for listed := 1; ; listed++ {
 		header, err := headers.Next()
 		switch {
 		case errors.Is(err, io.EOF):

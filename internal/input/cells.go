@@ -25,8 +25,6 @@ var Delimiters = []Delimiter{'\t', ';', '|', '│', ',', ' '}
 func (d Delimiter) Split(row string) []string {
 	var cells []string
 	switch {
-	case d.Frames(row):
-		return d.splitFramed(row)
 	case strings.Contains(row, `"`):
 		cells = d.splitQuoted(row)
 	case d == ' ':
@@ -40,21 +38,17 @@ func (d Delimiter) Split(row string) []string {
 	return cells
 }
 
-// Frames reports whether row has d on both sides, as in Markdown.
+// Frames reports whether row starts with a bar that is d, as every row of a Markdown table does.
 func (d Delimiter) Frames(row string) bool {
-	if d != '|' && d != '│' {
-		return false
-	}
-	row = strings.TrimSpace(row)
-	return len(row) > len(string(d)) && strings.HasPrefix(row, string(d)) && strings.HasSuffix(row, string(d))
+	return (d == '|' || d == '│') && strings.HasPrefix(strings.TrimSpace(row), string(d))
 }
 
 var markdownLink = regexp.MustCompile(`^\[(.*)\]\(.*\)$`)
 
-// splitFramed also takes Markdown's emphasis and links off the cells.
-func (d Delimiter) splitFramed(row string) []string {
+// SplitFramed is Split for such a row. It also takes Markdown's emphasis and links off the cells.
+func (d Delimiter) SplitFramed(row string) []string {
+	row = strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(row), string(d)), string(d))
 	cells := strings.Split(strings.ReplaceAll(row, "┆", "│"), string(d))
-	cells = cells[1 : len(cells)-1]
 	for i, cell := range cells {
 		cell = strings.TrimSpace(cell)
 		for _, mark := range []string{"**", "__", "*", "`"} {
@@ -68,6 +62,14 @@ func (d Delimiter) splitFramed(row string) []string {
 		cells[i] = strings.TrimSpace(strings.ReplaceAll(cell, `\\`, `\`))
 	}
 	return cells
+}
+
+// IsTotal reports whether cells are the row of sums that spreadsheets put below a table.
+func IsTotal(cells []string) bool {
+	if len(cells) == 0 || len(cells[0]) > len("grand total") || !slices.Contains(cells, "") {
+		return false
+	}
+	return slices.Contains([]string{"total", "totals", "grand total", "sum", "average"}, strings.ToLower(cells[0]))
 }
 
 // IsRule reports whether row only draws a line.

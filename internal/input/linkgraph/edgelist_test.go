@@ -28,6 +28,12 @@ func readText(tb testing.TB, content string, weighted bool) (links, told string,
 
 const twoLinks = "a-b/1.5ms b-c/2ms"
 
+// gml returns a graph of one edge with some attributes.
+func gml(attributes string) string {
+	return "# a map\nCreator \"x\"\ngraph\n[\n label \"two\nlines ]\"\n node [\n  id 0\n  label \"A &amp; B\"\n  graphics [ id 9 label \"no\" ]\n ]\n" +
+		" node [ id 1 label \"c d\" ]\n edge [ source 0 target 1 " + attributes + " ]\n]\n"
+}
+
 var linkExamples = []struct{ name, content, want, told string }{
 	{"topology", "# map\na b 1.5 7\n\nb\tc 2 7\n", twoLinks, ""},
 	{"names with commas", "Perth,+WA1 Perth,+WA2 1\n", "Perth,+WA1-Perth,+WA2/1ms", ""},
@@ -41,6 +47,37 @@ var linkExamples = []struct{ name, content, want, told string }{
 	{"one node", "a b 1.5\nx\nb c 2\n", twoLinks, `line 2: "x" is not two nodes`},
 	{"no latency", "a b 1.5\na c\nb c 2\n", twoLinks, "line 2: the link has no latency"},
 	{"negative latency", "a b -1\n", "", "not between 0 and"},
+	{"title that stands apart", "Backbone links\n\na b 1.5\nb c 2\nc d 3\n", twoLinks + " c-d/3ms", "passed over"},
+	{"title above a header", "Backbone links\nsource target latency\na b 1.5\nb c 2\n", twoLinks, "header"},
+	{"other headings and units", "Site A,Site B,Note,Delay (us)\na,b,x,1500\nb,c,,2000\nTotal,,,3500\n", twoLinks, `latency="Delay (us)"`},
+	{"Markdown", "| From | To | RTT |\n|---|---|---|\n| a | b | 1.5 |\n| b | c | 2 |\n", twoLinks, ""},
+	{"NetworkX", "a b {'weight': 1.5}\nb c {'colour': 'red', 'delay': 2}\n", twoLinks, ""},
+	{"one name in two Unicode forms", "k\u00f6ln a 1\nko\u0308ln b 1\n", "köln-a/1ms köln-b/1ms", ""},
+	{"header above bad rows", "source,target\na,\nb,\n", "", "line 2"},
+
+	{"GML", gml(`delay "1.5ms"`), "A & B-c d/1.5ms", "read as gml"},
+	{"GML with a length", gml("dist 300"), "A & B-c d/1.5ms", "light in fibre"},
+	{"GML with a weight", gml("weight 1.5"), "A & B-c d/1.5ms", "taken for milliseconds"},
+	{"GML without a latency", gml(""), "", "has no latency"},
+	{"GML that is cut off", strings.TrimSuffix(gml(""), "]\n"), "", "cut off"},
+	{"GML with an unknown node", strings.Replace(gml(""), "target 1", "target 7", 1), "", "a node that the graph lacks"},
+	{"GML nested too deep", "graph [" + strings.Repeat(" a [", 40), "", "limit of 32"},
+	{
+		"labels that repeat", `graph [ node [ id 1 label "None" ] node [ id 2 label "None" ] edge [ source 1 target 2 latency 1 ] ]`,
+		"None#1-None#2/1ms", "several nodes have this label",
+	},
+	{
+		// A degree of the equator is 111.195 km.
+		"coordinates", `graph [ node [ id 1 Latitude 0 Longitude 0 ] node [ id 2 ] node [ id 3 Latitude 0 Longitude 2 ] edge [ source 1 target 2 ] edge [ source 2 target 3 ] ]`,
+		"1-2/555.975µs 2-3/555.975µs", "amid its neighbours",
+	},
+	{
+		"GraphML",
+		`<?xml version="1.0"?><graphml xmlns="urn:example"><key id="d0" for="node" attr.name="label"/><key id="d1" for="edge" attr.name="Delay"><default>2</default></key>` +
+			`<graph><edge source="0" target="1"><data key="d1">1.5</data></edge><node id="0"><data key="d0">a</data></node>` +
+			`<node id="1"><data key="y"><y:ShapeNode><y:NodeLabel>b</y:NodeLabel></y:ShapeNode></data><graph><node id="c"/><edge source="1" target="c"/></graph></node></graph></graphml>`,
+		twoLinks, "read as graphml",
+	},
 	{"prose", "There is nothing to see here.\n", "", "no usable record"},
 }
 
@@ -50,6 +87,14 @@ func TestEdgeLists(t *testing.T) {
 		if links != e.want || !strings.Contains(told, e.told) || e.told == "" && strings.Contains(told, "bad record") {
 			t.Errorf("%s: got %q, want %q; told %s", e.name, links, e.want, told)
 		}
+	}
+}
+
+func TestANodeWithoutLinksIsRanked(t *testing.T) {
+	content := strings.Replace(gml(""), " edge", " node [ id 2 ]\n edge", 1)
+	g, err := Read(t.Context(), []string{"-"}, tracefile.Options{Stdin: strings.NewReader(content)}, false)
+	if err != nil || g.Nodes() != 3 {
+		t.Errorf("got %d nodes (%v), want 3", g.Nodes(), err)
 	}
 }
 
@@ -77,8 +122,22 @@ func TestMeasurementsAreNotTakenForEdgeLists(t *testing.T) {
 }
 
 func FuzzEdgeList(f *testing.F) {
+	fuzz(f, func(text string) bool { return !strings.Contains(text, "graph") })
+}
+func FuzzGML(f *testing.F) {
+	fuzz(f, func(text string) bool { return strings.Contains(text, "node [") })
+}
+func FuzzGraphML(f *testing.F) {
+	fuzz(f, func(text string) bool { return strings.Contains(text, "<graphml") })
+}
+
+// fuzz starts from the examples that are seeds.
+func fuzz(f *testing.F, isSeed func(string) bool) {
+	f.Helper()
 	for _, e := range linkExamples {
-		f.Add(e.content, true)
+		if isSeed(e.content) {
+			f.Add(e.content, true)
+		}
 	}
 	f.Fuzz(func(t *testing.T, content string, weighted bool) {
 		if _, told, err := readText(t, content, weighted); err == nil && slices.Contains(strings.Split(told, "\n"), "read nothing from 1 file") {

@@ -49,7 +49,7 @@ func matchEdgeList(f *parse.File, first input.Line) parse.Match {
 	for _, d := range input.Delimiters {
 		list := edgeList{File: f, delimiter: d, decimals: input.NewDecimals(d), unitMS: 1, start: first.Number}
 		// Half of the rows must be links, allowing for a title and a header.
-		if links, fit := list.learnLayout(rows); fit > bestFit && (2*links >= len(rows)-2 || f.Options.Format != "") {
+		if links, fit := list.learnLayout(rows); fit > bestFit && (2*links >= len(rows)-2 || list.described != "" || f.Options.Format != "") {
 			best, bestFit = list, fit
 		}
 	}
@@ -60,7 +60,8 @@ func matchEdgeList(f *parse.File, first input.Line) parse.Match {
 func (e *edgeList) learnLayout(rows []input.Line) (links, fit int) {
 	const titles = 10 // that may stand above a header
 	for i, row := range rows[:min(len(rows), titles)] {
-		if e.readHeader(e.delimiter.Split(row.Text)) {
+		if e.readHeader(e.split(row.Text)) {
+			fit++ // so that rows which are all bad are blamed on this format
 			e.header, e.start, rows = row.Number, row.Number+1, rows[i+1:]
 			break
 		}
@@ -111,6 +112,7 @@ func (e *edgeList) readHeader(cells []string) bool {
 		return false
 	}
 	if len(cells) == 2 && source == 0 { // which leaves any figures in their usual places
+		e.described = h.Describe([]string{"source", "target"}, source, target)
 		return true
 	}
 	latency, weight := h.Find("rtt", latencyNames...), h.Find("", weightNames...)
@@ -129,7 +131,7 @@ func (e *edgeList) readHeader(cells []string) bool {
 func (e *edgeList) isUnique(cells []string) bool {
 	uses := 0
 	for _, row := range e.PeekLines(input.SampleRows) {
-		if slices.ContainsFunc(e.delimiter.Split(row), func(cell string) bool { return slices.Contains(cells, cell) }) {
+		if slices.ContainsFunc(e.split(row), func(cell string) bool { return slices.Contains(cells, cell) }) {
 			uses++
 		}
 	}
@@ -152,7 +154,7 @@ func (e edgeList) read() {
 		case len(cells) == 0 || input.IsComment(l.Text) || input.IsRule(l.Text):
 		case l.Number == e.header:
 			e.Note(l.Number, noticeLinkHeader)
-		case l.Number < e.start || isPromptAmongLinks(l.Text) || e.Kept() == 0 && !isLink(cells) && (len(cells) != 3 || cells[2] == "ms"):
+		case l.Number < e.start || input.IsTotal(cells) || strings.HasPrefix(l.Text, "```") || isPromptAmongLinks(l.Text) || e.Kept() == 0 && e.isTitle(cells):
 			e.Note(l.Number, input.NoticeStray)
 		default:
 			if err := e.add(l.Number, cells); err != nil {
@@ -160,6 +162,19 @@ func (e edgeList) read() {
 			}
 		}
 	}
+}
+
+func (e edgeList) split(row string) []string {
+	if e.delimiter.Frames(row) {
+		return e.delimiter.SplitFramed(row)
+	}
+	return e.delimiter.Split(row)
+}
+
+// isTitle reports whether cells, above the first link, are a title or give the columns' units.
+func (e edgeList) isTitle(cells []string) bool {
+	units := len(cells) > 2 && cells[0] == "" && !slices.ContainsFunc(cells, input.IsNumber)
+	return units || e.header == 0 && len(cells) != 3 && !isLink(cells)
 }
 
 // networkXData matches the attributes that NetworkX writes after a link.
@@ -170,7 +185,7 @@ func (e edgeList) cells(row string) []string {
 	if e.delimiter == ' ' && strings.Contains(row, " {") {
 		row = networkXData.ReplaceAllString(row, " $1")
 	}
-	cells := e.delimiter.Split(row)
+	cells := e.split(row)
 	if e.columns == nil || len(cells) <= max(e.columns[0], e.columns[1]) {
 		for len(cells) > 2 && cells[0] == "" && cells[1] != "" && !input.IsNumber(cells[2]) { // a spreadsheet's margin
 			cells = cells[1:]

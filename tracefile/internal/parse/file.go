@@ -2,6 +2,8 @@ package parse
 
 import (
 	"cmp"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -108,7 +110,11 @@ func (f *File) readRecord(line int, record input.Object) error {
 		if format.Match(record) {
 			f.ReadAs(format.Name)
 			f.inRecords = format.Stream
-			return format.Read(f, line, record)
+			err := format.Read(f, line, record)
+			if _, broken := errors.AsType[*json.SyntaxError](err); broken {
+				return fmt.Errorf("the record is not JSON, which allows no NaN and no comma before a bracket: %w", err)
+			}
+			return err
 		}
 	}
 	return fmt.Errorf("the JSON object is %s: its members are %.100q", f.unknown(), strings.Join(record.Members(), ", "))

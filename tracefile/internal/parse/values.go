@@ -161,7 +161,8 @@ func Time(text string) (time.Time, bool) {
 	return when.UTC(), err == nil
 }
 
-// SetTimeText sets the time of origin from what [Time] reads, or from a Unix time in seconds.
+// SetTimeText sets the time of origin from what [Time] reads, or from a Unix
+// time in seconds or milliseconds.
 func SetTimeText(origin *measure.Origin, text string) {
 	if when, ok := Time(text); ok {
 		origin.Time = when
@@ -170,7 +171,11 @@ func SetTimeText(origin *measure.Origin, text string) {
 	if groupedSeconds.MatchString(text) { // as a spreadsheet shows them
 		text = notDigit.ReplaceAllString(text, "")
 	}
-	if seconds, ok := input.ParseDecimal(input.TrimUnit(text)); ok && seconds > 1e8 && seconds < 1e10 {
+	seconds, _ := input.ParseDecimal(input.TrimUnit(text))
+	if seconds > 1e11 {
+		seconds /= 1000
+	}
+	if seconds > 1e8 && seconds < 1e10 {
 		SetTime(origin, int64(seconds), 0)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/tracecluster/tracecluster/internal/input"
 	"github.com/tracecluster/tracecluster/measure"
@@ -48,7 +49,7 @@ type globalpingMeasurement struct {
 
 func readGlobalping(f *parse.File, line int, record input.Object) error {
 	m, err := parse.Decode[globalpingMeasurement](record.Text)
-	if m.Type == "dns" || m.Type == "http" { // whose members mean other things, so err is moot
+	if m.Type = strings.ToLower(m.Type); m.Type == "dns" || m.Type == "http" { // whose members mean other things, so err is moot
 		f.Note(line, parse.NoticeOtherType)
 		return nil
 	}

@@ -63,11 +63,17 @@ func matchHops(t *table, cells []string) (parse.Match, bool) {
 	}
 	h := NewHeadings(t.File, cells)
 	r := hops{table: t, hop: hopColumn(h), address: addressColumn(h), width: len(input.TrimEmpty(cells))}
+	if ttl := h.Find("", "ttl"); ttl >= 0 && r.hop != ttl && r.hasAddressBelow(r.hop) { // "ttl,hop"
+		r.hop, r.address = ttl, r.hop
+	}
 	if r.hop < 0 || r.address < 0 || h.Find("", "mtrversion") >= 0 || t.delimiter == ' ' && !r.hasHopBelow() {
 		return parse.Match{}, false
 	}
 	delete(h.columns, input.ColumnName(cells[r.address]))
 	r.source, r.targetName = h.best("source", sourceRanks()), h.best("target", targetRanks())
+	if probe := h.Find("source", "prbid"); probe >= 0 { // Atlas's "from" is the probe's address
+		r.source = probe
+	}
 	if r.target = h.Find("target", "targetip", "dstip", "dstaddr", "destip", "destinationip", "targetaddr", "probedstaddr"); r.target < 0 {
 		r.target = r.targetName
 	}
@@ -96,6 +102,15 @@ func matchHops(t *table, cells []string) (parse.Match, bool) {
 func (r *hops) hasHopBelow() bool {
 	for row := range r.below() {
 		return len(row) == r.width && input.IsNumber(row[r.hop])
+	}
+	return false
+}
+
+func (r *hops) hasAddressBelow(column int) bool {
+	for row := range r.below() {
+		if parse.Responder(cell(row, column)).IsValid() {
+			return true
+		}
 	}
 	return false
 }
@@ -130,7 +145,11 @@ func (r *hops) read() {
 		case float64(ttl) != hop || ttl < 1 || ttl > measure.MaxTTL:
 			r.Reject(l.Number, fmt.Errorf("%.40q is not the number of a hop, from 1 to %d", cells[r.hop], measure.MaxTTL))
 		default:
-			current = r.traceOf(l.Number, cells, ttl)
+			// A spreadsheet may give a trace's ends in its first row only.
+			if current == nil || ttl < current.ttl || max(r.source, r.target) < 0 || cell(cells, r.source)+cell(cells, r.target) != "" {
+				current = r.traceOf(l.Number, cells, ttl)
+			}
+			current.ttl, current.seen[ttl] = ttl, true
 			r.addRow(current, l.Number, cells)
 		}
 	}
@@ -156,7 +175,6 @@ func (r *hops) traceOf(line int, cells []string, ttl int) *openTrace {
 		parse.SetTimeText(&t.Origin, cell(cells, r.time))
 		r.open[t.key], r.queue = t, append(r.queue, t)
 	}
-	t.ttl, t.seen[ttl] = ttl, true
 	return t
 }
 

@@ -37,7 +37,13 @@ func matchMatrix(t *table, header []string) (parse.Match, bool) {
 	if t.startsNamelessMatrix(header) {
 		return t.inDoubt("the matrix does not name its hosts; put their names in a first row")
 	}
+	if input.IsNumber(header[0]) && !t.chosen() {
+		return parse.Match{}, false
+	}
 	m, rows := t.sampleMatrix(header)
+	if len(rows) == 0 && t.lacksRowNames(header) {
+		return t.inDoubt("the first column of the matrix is empty, where it needs the hosts of the rows")
+	}
 	if len(rows) == 0 || m.labels > 0 && t.delimiter == ' ' || len(m.hosts) < m.labels+3 && len(m.columns) < 2 && !t.chosen() {
 		return parse.Match{}, false
 	}
@@ -177,7 +183,10 @@ func readCorner(corner string) (sources, targets, both bool) {
 	return source == 0, target == 0 && all[0] != "server" && all[0] != "peer", false
 }
 
-func fold(name string) string { return strings.ToLower(input.NormalName(name)) }
+var wordBreaks = strings.NewReplacer("-", " ", "_", " ")
+
+// fold gives "Web 1" and "web-1" one spelling.
+func fold(name string) string { return wordBreaks.Replace(strings.ToLower(input.NormalName(name))) }
 
 // columnOf finds the column of a row's host: in another letter case if need
 // be, or by the code that ends a long name, as in "Europe (Paris) eu-west-3".
@@ -211,6 +220,20 @@ func (m matrix) fits(row []string) bool {
 	}
 	_, known := m.columnOf(cell(row, m.labels))
 	return cell(row, m.labels) != "" && (values > others || known && others == 0) && len(input.TrimEmpty(row)) <= len(m.hosts)
+}
+
+// lacksRowNames reports whether header is of words, and the next two rows have only RTTs after an empty cell.
+func (t *table) lacksRowNames(header []string) bool {
+	rows := 0
+	for row := range t.below() {
+		if len(row) != len(header) || row[0] != "" || !slices.ContainsFunc(row, isTime) || slices.ContainsFunc(row, func(c string) bool { return !isValue(c) }) {
+			break
+		}
+		if rows++; rows == 2 {
+			return !slices.ContainsFunc(header, isTime)
+		}
+	}
+	return false
 }
 
 // startsNamelessMatrix reports whether first and the next rows are numbers
@@ -266,7 +289,7 @@ func (m matrix) read(sample [][]string) {
 			m.decimals.Learn(cell)
 		}
 	}
-	header := m.delimiter.Split(m.first.Text)
+	header := m.split(m.first.Text)
 	m.Take(m.first)
 	rows := 0
 	for l, cells := range m.rows(func(row []string) bool { return m.fits(row) && !slices.Equal(row, header) }) {

@@ -69,9 +69,9 @@ func (m *mtrCSV) read() {
 func (m *mtrCSV) peekRow() (input.Line, []string, bool) {
 	for l, ok := m.Peek(); ok; l, ok = m.Peek() {
 		l = m.joinQuoted(l)
-		cells := input.TrimEmpty(m.delimiter.Split(l.Text))
+		cells := input.TrimEmpty(m.split(l.Text))
 		isRow := mtrVersion.MatchString(cell(cells, m.version)) || m.width > 0 && len(cells) == m.width && input.IsNumber(cells[m.hop])
-		if isRow || len(cells) > 0 && !isUnitsRow(cells) && !input.IsRule(l.Text) {
+		if !input.IsTotal(cells) && (isRow || !isUnitsRow(cells) && !input.IsRule(l.Text)) {
 			return l, cells, isRow || m.width == 0 && len(cells) == len(m.headings) && slices.ContainsFunc(cells, input.IsNumber)
 		}
 		m.Take(l)

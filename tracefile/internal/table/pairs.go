@@ -151,7 +151,7 @@ func (p pairs) read(header bool) {
 	if header {
 		p.Take(p.first)
 	} else {
-		p.decimals.Learn(cell(p.delimiter.Split(p.first.Text), p.rtt))
+		p.decimals.Learn(cell(p.split(p.first.Text), p.rtt))
 	}
 	if !p.SkipBlankLines() && p.Kept() == 0 {
 		p.RejectUnlessDamaged(errors.New("the table has a header but no rows"))

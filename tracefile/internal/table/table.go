@@ -26,8 +26,8 @@ const (
 	maxRemarks = 10
 	// maxSampleCells bounds the sample of a wide table.
 	maxSampleCells = 20_000
-	// maxCellLines is how many lines a quoted cell may span.
-	maxCellLines = 20
+	// maxCellBytes is how far the end of a quoted cell is looked for in further lines.
+	maxCellBytes = 2000
 )
 
 // A table is the part of a file that is in rows and columns.
@@ -47,8 +47,12 @@ func format(name string, match func(t *table, cells []string) (parse.Match, bool
 			if !strings.ContainsRune(first.Text, rune(d)) {
 				continue
 			}
-			t := &table{File: f, first: first, delimiter: d, framed: d.Frames(first.Text), decimals: input.NewDecimals(d)}
-			if cells := d.Split(first.Text); len(cells) > 1 {
+			t := &table{File: f, first: first, delimiter: d, decimals: input.NewDecimals(d)}
+			if d.Frames(first.Text) { // or else its first cell is empty
+				below, _ := f.After(first)
+				t.framed = d.Frames(below.Text) || input.IsRule(below.Text)
+			}
+			if cells := t.split(first.Text); len(cells) > 1 {
 				if m, ok := match(t, cells); ok {
 					return m
 				}
@@ -56,6 +60,13 @@ func format(name string, match func(t *table, cells []string) (parse.Match, bool
 		}
 		return parse.Match{}
 	}}
+}
+
+func (t *table) split(row string) []string {
+	if t.framed {
+		return t.delimiter.SplitFramed(row)
+	}
+	return t.delimiter.Split(row)
 }
 
 // chosen reports whether the user has named the format.
@@ -70,7 +81,7 @@ func (t *table) isNearTop() bool {
 // below yields a sample of the rows below the first line, without consuming them.
 func (t *table) below() iter.Seq[[]string] {
 	return func(yield func([]string) bool) {
-		lines, size := 0, 0
+		lines, size, quoted := 0, 0, ""
 		for l := range t.Ahead() {
 			if lines++; lines > input.SampleRows || size > maxSampleCells && lines > 4 {
 				return
@@ -81,8 +92,12 @@ func (t *table) below() iter.Seq[[]string] {
 			if t.framed && !t.delimiter.Frames(l.Text) {
 				return
 			}
-			cells := t.delimiter.Split(l.Text)
-			if size += len(cells); len(input.TrimEmpty(cells)) > 0 && !strings.HasPrefix(l.Text, "# ") && !yield(cells) {
+			if l.Text = quoted + l.Text; strings.Count(l.Text, `"`)%2 == 1 && len(quoted) < maxCellBytes {
+				quoted = l.Text + " "
+				continue
+			}
+			cells := t.split(l.Text)
+			if quoted, size = "", size+len(cells); len(input.TrimEmpty(cells)) > 0 && !strings.HasPrefix(l.Text, "# ") && !yield(cells) {
 				return
 			}
 		}
@@ -93,22 +108,29 @@ func (t *table) below() iter.Seq[[]string] {
 // comments and prompts. The table ends at a header that is not a row as fits sees them.
 func (t *table) rows(fits func(cells []string) bool) iter.Seq2[input.Line, []string] {
 	return func(yield func(input.Line, []string) bool) {
-		remarks := 0
+		remarks, misfits := 0, 0
 		for l, ok := t.Peek(); ok; l, ok = t.Peek() {
 			l = t.joinQuoted(l)
-			cells := t.delimiter.Split(l.Text)
+			cells := t.split(l.Text)
 			filled, fit := input.TrimEmpty(cells), fits(cells)
+			if misfits++; fit {
+				misfits = 0
+			}
+			// Within a flood of bad rows, only words are worth trying as a header.
+			mayBeHeader := !fit && (misfits < maxRemarks || !slices.ContainsFunc(cells, input.IsNumber) && len(filled) > 1)
 			switch {
 			case len(filled) == 0 || input.IsRule(l.Text):
 				t.Take(l)
 				continue
-			case t.framed && !strings.HasPrefix(strings.TrimSpace(l.Text), string(t.delimiter)) || !fit && t.AtHeader(l):
+			case t.framed && !t.delimiter.Frames(l.Text) || mayBeHeader && t.AtHeader(l):
 				return
 			}
 			t.Take(l)
 			switch {
 			case strings.HasPrefix(l.Text, "# ") || !fit && input.IsPrompt(l.Text) && !input.IsNumber(filled[len(filled)-1]):
 				t.Note(l.Number, input.NoticeStray)
+			case input.IsTotal(cells):
+				t.Note(l.Number, noticeSummary)
 			case !fit && remarks < maxRemarks && isRemark(filled):
 				remarks++
 				t.Note(l.Number, input.NoticeStray)
@@ -126,10 +148,10 @@ func (t *table) joinQuoted(l input.Line) input.Line {
 	}
 	text := ""
 	for next := range t.Ahead() {
-		if next.Number > l.Number+maxCellLines {
+		if len(text) > maxCellBytes {
 			break
 		}
-		if text += next.Text + " "; strings.Count(text, `"`)%2 == 0 && len(t.delimiter.Split(text)) > 1 {
+		if text += next.Text + " "; strings.Count(text, `"`)%2 == 0 && len(t.split(text)) > 1 {
 			return l.Joined(next, text)
 		}
 	}
@@ -146,7 +168,8 @@ func isRemark(cells []string) bool {
 
 func isUnitsRow(cells []string) bool {
 	isUnit := func(cell string) bool { return unitsMS[input.ColumnName(cell)] > 0 }
-	return slices.ContainsFunc(cells, isUnit) && !slices.ContainsFunc(cells, input.IsNumber)
+	isFilled := func(cell string) bool { return !input.IsBlank(cell) }
+	return (slices.ContainsFunc(cells, isUnit) || !slices.ContainsFunc(cells, isFilled)) && !slices.ContainsFunc(cells, input.IsNumber)
 }
 
 // inDoubt passes over the table, and tells the user why.
@@ -154,7 +177,7 @@ func (t *table) inDoubt(why string, args ...any) (parse.Match, bool) {
 	return t.InDoubt(t.first, fmt.Sprintf(why, args...), func() {
 		t.Take(t.first)
 		for l, ok := t.Peek(); ok && strings.ContainsRune(l.Text, rune(t.delimiter)); l, ok = t.Peek() {
-			if !slices.ContainsFunc(t.delimiter.Split(l.Text), input.IsNumber) && t.AtHeader(l) {
+			if !slices.ContainsFunc(t.split(l.Text), input.IsNumber) && t.AtHeader(l) {
 				return
 			}
 			t.Take(l)

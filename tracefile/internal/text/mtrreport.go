@@ -156,7 +156,7 @@ func (r mtrReport) parse(text string) (hop mtrReportLine, ok bool) {
 	}
 	cells := strings.Fields(text[len(row[0]):])
 	// The screen has "(waiting for reply)" or "???", and no figures.
-	if r.hostEnd > 0 && len(cells) == 0 && (row[1] == "???" || row[1][0] == '(') {
+	if len(cells) == 0 && (row[1] == "???" && r.hostEnd > 0 || row[1][0] == '(' && strings.Contains(row[1], " ")) {
 		return hop, true
 	}
 	if len(cells) != len(r.columns) {

@@ -133,6 +133,7 @@ type pingRun struct {
 
 	rtts     []float64
 	sequence []int // the first and the last number of a request
+	failures int   // sentences in place of replies, since Windows does not number requests
 	// From the summary:
 	summed         bool
 	sent, received int
@@ -156,18 +157,23 @@ func (p *pingRun) read(f *parse.File, first input.Line) {
 		case p.summed: // Huawei and Windows spread the summary over lines, of which some say nothing new
 			below, _ := f.After(l)
 			return !f.AtHeader(l) && (strings.Contains(l.Text, "%") && !input.IsPrompt(l.Text) || windowsPingLeast.MatchString(below.Text))
-		case l.Number > first.Number && (input.IsPrompt(l.Text) || f.AtHeader(l) || startsWithHop(l.Text)):
+		case l.Number > first.Number && (!mayBePingMessage(l.Text) || f.AtHeader(l)):
 			return false
 		}
-		p.noteRequest(l.Text) // a timeout or an error, in any language
+		if p.noteRequest(l.Text); strings.HasSuffix(strings.TrimSpace(l.Text), ".") || strings.HasSuffix(l.Text, "。") {
+			p.failures++
+		}
 		return true
 	})
 	p.emit(f, first.Number)
 }
 
-func startsWithHop(text string) bool {
-	_, _, numbered := hopNumber(text)
-	return numbered && !strings.Contains(text, "seq=") && !strings.Contains(text, "bytes")
+// mayBePingMessage reports whether text may tell of a timeout or an error, in any language, or be the summary's title.
+func mayBePingMessage(text string) bool {
+	ttl, _, _ := hopNumber(text)
+	_, hasAddr := pingAddr(text)
+	return ttl != 1 && !input.IsPrompt(text) &&
+		(hasAddr || !strings.ContainsAny(text, "0123456789") || strings.Contains(text, "seq") || strings.Contains(text, "--- "))
 }
 
 func (p *pingRun) readReply(f *parse.File, l input.Line, from netip.Addr, ms float64) bool {
@@ -241,6 +247,8 @@ func (p *pingRun) emit(f *parse.File, line int) {
 	ping.MinRTT = cmp.Or(p.least, ping.MinRTT)
 	if ping.Sent = max(p.sent, ping.Received); !p.summed && p.sequence != nil {
 		ping.Sent = max(p.sequence[1]-p.sequence[0]+1, ping.Received)
+	} else if !p.summed {
+		ping.Sent += p.failures
 	}
 	f.Emit(line, ping)
 }

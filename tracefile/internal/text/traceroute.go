@@ -31,10 +31,13 @@ var (
 
 	// tracerouteWord splits a hop into words. Notes in brackets are one word,
 	// and so is a time with its unit.
-	tracerouteWord = regexp.MustCompile(`(?i)\[[^\]]*\]|<[^>]*>|\d+ bytes to \S+|mpls label.*|no response|-?[\d.,]+\s*(?:msec|ms)\b|\*|\^C|[^\s^]+`)
+	tracerouteWord = regexp.MustCompile(`(?i)\[[^\]]*\]|<[^>]*>|\d+ bytes to \S+|mpls label.*|no response|-?[\d.,]+\s*(?:msec|ms)\b|\*|\^C|[^\s^][^\s^\[]*`)
 	// tracerouteNote matches a word that is neither a responder nor a time: AS
 	// numbers, extensions, the MTU, the length of the way back.
-	tracerouteNote = regexp.MustCompile(`(?i)^(?:[\[<']|F=\d|\(\d+\)$|\(ttl=|\d+ bytes to |mpls label|\^C|!$|!T\d+$|AS\d+$)`)
+	tracerouteNote = regexp.MustCompile(`(?i)^(?:[\[<']|F=\d|\(\d+\)$|\(ttl=|\d+ bytes to |mpls label|\^C|!$|!T\d+$|\(?AS\d+\)?$)`)
+	// parisFigures matches what paris-traceroute adds when it finds all paths: the
+	// count of probes, a router's flows, and the times after the least.
+	parisFigures   = regexp.MustCompile(`P\(\d+, ?\d+\)|(\)):[\d,]+|(\d)(?:/[\d.]+){3}`)
 	tracerouteTime = regexp.MustCompile(`(?i)^(-?[\d.,]+)\s*(?:msec|ms)$`)
 	mplsLabel      = regexp.MustCompile(`(?:\bL=|\bLabels?[= ])(\d+(?:/\d+)*)|^\[No MPLS labels`)
 )
@@ -162,6 +165,9 @@ func (h tracerouteLine) next(text string) (tracerouteLine, bool) {
 		return h, false
 	default:
 		h.replies, h.probes = nil, 0
+	}
+	if strings.Contains(rest, "P(") {
+		rest = parisFigures.ReplaceAllString(rest, "$1$2")
 	}
 	for _, word := range tracerouteWord.FindAllString(rest, -1) {
 		if !h.read(word) {

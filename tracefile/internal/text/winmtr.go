@@ -12,10 +12,10 @@ import (
 )
 
 // winMTRRow matches a hop: its host, the loss, the packets sent and received, and the best RTT.
-var winMTRRow = regexp.MustCompile(`^\s*\|?\s*(.*?)\s*-\s+\d+\s*\|\s*\d+\s*\|\s*(\d+)\s*\|\s*(\d+)\s*\|(?:\s*\d+\s*(?:\||$)){3}\s*$`)
+var winMTRRow = regexp.MustCompile(`^\s*\|?\s*(.*?)\s*[-–—]\s+\d+\s*\|\s*\d+\s*\|\s*(\d+)\s*\|\s*(\d+)\s*\|(?:\s*\d+\s*(?:\||$)){3}\s*$`)
 
 // winMTRHeader matches the title, the headings or the signature.
-var winMTRHeader = regexp.MustCompile(`(?i)^[\s|]*(?:WinMTR (?:statistics|v\d)|Host\s+-\s+%+\s*\|)`)
+var winMTRHeader = regexp.MustCompile(`(?i)^[\s|]*(?:WinMTR (?:statistics|v\d)|Host\s+[-–—]\s+%+\s*\|)`)
 
 // WinMTR is the text that WinMTR copies or exports. Its hops have no numbers.
 var WinMTR = format("winmtr", func(f *parse.File, first input.Line) parse.Match {
