@@ -3,7 +3,9 @@ package tracefile
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"os/exec"
+	"strings"
 	"testing"
 	"time"
 
@@ -48,4 +50,23 @@ func BenchmarkReadAtlas(b *testing.B) {
 	}
 	b.ReportMetric(ours.Seconds()/float64(b.N), "read-s")
 	b.ReportMetric(ours.Seconds()/theirs.Seconds(), "times-baseline")
+}
+
+// BenchmarkReadText reads each text fixture repeated to two sizes. Their speeds
+// are equal if the time grows in step with the input.
+func BenchmarkReadText(b *testing.B) {
+	for _, name := range textFixtures {
+		for _, size := range []int{100_000, 1_000_000} {
+			one := fixture(b, name)
+			text := strings.Repeat(one, size/len(one))
+			b.Run(fmt.Sprintf("%s/%d", name, size), func(b *testing.B) {
+				b.SetBytes(int64(len(text)))
+				for b.Loop() {
+					if _, err := Read(b.Context(), []string{"-"}, Options{Stdin: strings.NewReader(text)}, func(measure.Measurement) error { return nil }); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
+		}
+	}
 }

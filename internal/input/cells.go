@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -104,11 +105,12 @@ func TrimEmpty(cells []string) []string {
 // ColumnName reduces a heading such as "RTT (ms)" to "rttms".
 func ColumnName(heading string) string {
 	return strings.Map(func(r rune) rune {
-		if strings.ContainsRune(" _-.()[]#*:/", r) {
+		switch r {
+		case ' ', '_', '-', '.', '(', ')', '[', ']', '#', '*', ':', '/':
 			return -1
 		}
-		return r
-	}, strings.ToLower(norm.NFKC.String(heading)))
+		return unicode.ToLower(r)
+	}, norm.NFKC.String(heading))
 }
 
 // FindColumn returns the index of the first of names among headings, or -1.
@@ -190,7 +192,7 @@ func ParseDecimal(text string) (float64, bool) {
 func IsNumber(cell string) bool {
 	text := TrimUnit(cell)
 	_, ok := ParseDecimal(text)
-	return ok || groupedNumber.MatchString(text)
+	return ok || len(text) >= len("1 234") && text[0] <= '9' && groupedNumber.MatchString(text)
 }
 
 // IsBlank reports whether cell says that there is no value.

@@ -46,6 +46,7 @@ type File struct {
 	kept, bad  int           // records
 	held       []record      // good, but not yet used
 	firstFault string        // of the first bad record
+	pathHost   string        // the host that the path suggests, once it is needed
 	named      bool          // the notice about the source host is given
 	format     string        // of the part that is being read
 	announced  []string      // the formats of which the user has been told
@@ -206,7 +207,10 @@ func (f *File) abort(err error) {
 func (f *File) Source(stated string) string {
 	host := cmp.Or(stated, f.options.Source)
 	if host == "" {
-		host = f.entry.host()
+		if f.pathHost == "" {
+			f.pathHost = f.entry.host()
+		}
+		host = f.pathHost
 	}
 	var n Notice
 	switch {

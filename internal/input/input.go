@@ -98,7 +98,7 @@ func (r *reading) settle(ctx context.Context, e entry, err error) error {
 	case ctx.Err() != nil || r.halt != nil:
 		return cmp.Or(ctx.Err(), r.halt)
 	case err == nil:
-	case r.options.Strict && !(e.sheet && errors.Is(err, errNoRecord)): // workbooks have sheets of notes
+	case r.options.Strict && (!e.sheet || !errors.Is(err, errNoRecord)): // workbooks have sheets of notes
 		return err
 	case e.inFolder:
 		r.report.BadFiles++

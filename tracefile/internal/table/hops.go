@@ -83,7 +83,7 @@ func matchHops(t *table, cells []string) (parse.Match, bool) {
 			r.rtts = append(r.rtts, i)
 		}
 	}
-	rtt := -1
+	var rtt int
 	if rtt, r.unitMS = h.RTT(); rtt >= 0 {
 		r.rtts = []int{rtt}
 	}

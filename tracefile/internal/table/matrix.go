@@ -31,13 +31,13 @@ type matrix struct {
 
 func matchMatrix(t *table, header []string) (parse.Match, bool) {
 	header = input.TrimEmpty(header)
-	if len(header) < 2 || !t.isNearTop() {
+	if len(header) < 2 || !t.hasValuesBelow(header) || !t.isNearTop() {
 		return parse.Match{}, false
 	}
 	if t.startsNamelessMatrix(header) {
 		return t.inDoubt("the matrix does not name its hosts; put their names in a first row")
 	}
-	if input.IsNumber(header[0]) && !t.chosen() {
+	if !t.chosen() && (input.IsNumber(header[0]) || slices.ContainsFunc(header, func(h string) bool { return strings.EqualFold(h, "hop") })) {
 		return parse.Match{}, false
 	}
 	m, rows := t.sampleMatrix(header)
@@ -47,7 +47,28 @@ func matchMatrix(t *table, header []string) (parse.Match, bool) {
 	if len(rows) == 0 || m.labels > 0 && t.delimiter == ' ' || len(m.hosts) < m.labels+3 && len(m.columns) < 2 && !t.chosen() {
 		return parse.Match{}, false
 	}
-	read := func() { m.read(rows) }
+	return m.claim(rows)
+}
+
+// hasValuesBelow spares most lines the making of a sample. Where blanks separate
+// cells almost any text is a table, so there the first row must be whole, or be of a column's host.
+func (t *table) hasValuesBelow(header []string) bool {
+	for row := range t.below() {
+		if isUnitsRow(row) {
+			continue
+		}
+		if t.delimiter != ' ' {
+			return slices.ContainsFunc(row, isValue)
+		}
+		isRow := !slices.ContainsFunc(row[1:], func(cell string) bool { return !isValue(cell) })
+		return len(row) <= len(header)+1 && (isRow || slices.Contains(header, row[0]))
+	}
+	return false
+}
+
+// claim weighs the evidence that rows, which fit the header, are a matrix of RTTs and not other figures.
+func (m matrix) claim(rows [][]string) (parse.Match, bool) {
+	t, read := m.table, func() { m.read(rows) }
 	if m.labels < 0 {
 		return parse.ByShape(true, read), true
 	}

@@ -29,12 +29,17 @@ type pairs struct {
 }
 
 func matchPairs(t *table, cells []string) (parse.Match, bool) {
+	p := pairs{table: t, width: len(input.TrimEmpty(cells))}
+	if t.delimiter == ' ' && !p.hasRowBelow() {
+		return parse.Match{}, false
+	}
 	h := NewHeadings(t.File, cells)
-	p := pairs{table: t, width: len(input.TrimEmpty(cells)), received: h.Find("", "received", "rcvd", "recv"), loss: h.Find("", "loss%", "losspct", "losspercent", "packetloss%", "loss", "packetloss")}
+	p.received = h.Find("", "received", "rcvd", "recv")
+	p.loss = h.Find("", "loss%", "losspct", "losspercent", "packetloss%", "loss", "packetloss")
 	p.source, p.target = h.Ends()
 	p.rtt, p.unitMS = h.RTT()
-	switch isProse := t.delimiter == ' ' && !p.hasRowBelow(); {
-	case isProse || !t.chosen() && hopColumn(h) >= 0 && addressColumn(h) >= 0:
+	switch {
+	case !t.chosen() && hopColumn(h) >= 0 && addressColumn(h) >= 0:
 		return parse.Match{}, false
 	case !t.chosen() && p.target >= 0 && h.Find("hop", "hop", "hopnumber", "hopnum", "hopno") >= 0:
 		return t.inDoubt("it has hops, but no known heading of their routers; name it with --columns address=HEADING, or read it with --input-format pairs")
@@ -57,7 +62,7 @@ func matchPairs(t *table, cells []string) (parse.Match, bool) {
 func (p pairs) hasRowBelow() bool {
 	for row := range p.below() {
 		if !isUnitsRow(row) {
-			return len(row) >= p.width && slices.ContainsFunc(row, isValue) && (p.delimiter != ' ' || len(row) <= p.width+1)
+			return len(row) >= p.width && (p.delimiter != ' ' || len(row) <= p.width+1) && slices.ContainsFunc(row, isValue)
 		}
 	}
 	return false

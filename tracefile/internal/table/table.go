@@ -146,13 +146,16 @@ func (t *table) joinQuoted(l input.Line) input.Line {
 	if strings.Count(l.Text, `"`)%2 == 0 {
 		return l
 	}
-	text := ""
+	text := l.Text
 	for next := range t.Ahead() {
-		if len(text) > maxCellBytes {
-			break
+		if next.Number == l.Number {
+			continue
 		}
-		if text += next.Text + " "; strings.Count(text, `"`)%2 == 0 && len(t.split(text)) > 1 {
+		if text += " " + next.Text; strings.Count(next.Text, `"`)%2 == 1 && len(t.split(text)) > 1 {
 			return l.Joined(next, text)
+		}
+		if len(text) > maxCellBytes || strings.Contains(next.Text, `"`) {
+			break
 		}
 	}
 	return l
@@ -167,9 +170,12 @@ func isRemark(cells []string) bool {
 }
 
 func isUnitsRow(cells []string) bool {
+	if slices.ContainsFunc(cells, input.IsNumber) {
+		return false
+	}
 	isUnit := func(cell string) bool { return unitsMS[input.ColumnName(cell)] > 0 }
 	isFilled := func(cell string) bool { return !input.IsBlank(cell) }
-	return (slices.ContainsFunc(cells, isUnit) || !slices.ContainsFunc(cells, isFilled)) && !slices.ContainsFunc(cells, input.IsNumber)
+	return slices.ContainsFunc(cells, isUnit) || !slices.ContainsFunc(cells, isFilled)
 }
 
 // inDoubt passes over the table, and tells the user why.

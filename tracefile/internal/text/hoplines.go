@@ -111,7 +111,7 @@ var (
 // editor evidently broke them apart.
 func unwrap(f *parse.File, l input.Line) input.Line {
 	text := strings.TrimRight(l.Text, " ")
-	if len(text) > maxHopLineBytes || strings.HasSuffix(text, "ms") && len(l.Text) != terminalWidth || strings.HasSuffix(text, "*") {
+	if len(text) > maxHopLineBytes || strings.HasSuffix(text, "ms") || strings.HasSuffix(text, "*") || strings.HasSuffix(text, "]") {
 		return l
 	}
 	next, ok := f.After(l)
@@ -123,9 +123,9 @@ func unwrap(f *parse.File, l input.Line) input.Line {
 	case numbered && !wrappedTime.MatchString(next.Text):
 	case strings.LastIndexAny(text, "([") > strings.LastIndexAny(text, ")]"):
 		return l.Joined(next, text+strings.TrimLeft(next.Text, " "))
-	case wrappedUnit.MatchString(next.Text) || !strings.HasSuffix(text, "]") && wrappedAddr.MatchString(next.Text):
+	case wrappedUnit.MatchString(next.Text) || wrappedAddr.MatchString(next.Text):
 		return l.Joined(next, text+" "+next.Text)
-	case len(l.Text) == terminalWidth && next.Number == l.Number+1 && !strings.HasSuffix(text, "ms") && !strings.HasPrefix(next.Text, " ") &&
+	case len(l.Text) == terminalWidth && next.Number == l.Number+1 && !strings.HasPrefix(next.Text, " ") &&
 		(strings.Contains(next.Text, "ms") || strings.TrimSpace(next.Text) == "s" || strings.HasPrefix(next.Text, "s ")):
 		return l.Joined(next, l.Text+next.Text)
 	}
@@ -153,9 +153,7 @@ func continuesPast(b *parse.TraceBuilder, l input.Line) bool {
 		b.File.Note(l.Number, parse.NoticeCutOff)
 	case isNextHop(l.Text):
 		b.Fail(l.Number, fmt.Errorf("cannot read the hop %.80q", strings.TrimSpace(l.Text)))
-	case len(b.Hops) > 0 && isNextHop(below.Text):
-		b.File.Note(l.Number, input.NoticeStray)
-	case elision.MatchString(l.Text):
+	case len(b.Hops) > 0 && isNextHop(below.Text) || elision.MatchString(l.Text):
 		b.File.Note(l.Number, input.NoticeStray)
 	default:
 		return false

@@ -37,9 +37,8 @@ var (
 	tracerouteNote = regexp.MustCompile(`(?i)^(?:[\[<']|F=\d|\(\d+\)$|\(ttl=|\d+ bytes to |mpls label|\^C|!$|!T\d+$|\(?AS\d+\)?$)`)
 	// parisFigures matches what paris-traceroute adds when it finds all paths: the
 	// count of probes, a router's flows, and the times after the least.
-	parisFigures   = regexp.MustCompile(`P\(\d+, ?\d+\)|(\)):[\d,]+|(\d)(?:/[\d.]+){3}`)
-	tracerouteTime = regexp.MustCompile(`(?i)^(-?[\d.,]+)\s*(?:msec|ms)$`)
-	mplsLabel      = regexp.MustCompile(`(?:\bL=|\bLabels?[= ])(\d+(?:/\d+)*)|^\[No MPLS labels`)
+	parisFigures = regexp.MustCompile(`P\(\d+, ?\d+\)|(\)):[\d,]+|(\d)(?:/[\d.]+){3}`)
+	mplsLabel    = regexp.MustCompile(`(?:\bL=|\bLabels?[= ])(\d+(?:/\d+)*)|^\[No MPLS labels`)
 )
 
 // A tracerouteLine is a hop, or the continuation of one, as the traceroute of
@@ -65,7 +64,7 @@ type tracerouteHeader struct {
 }
 
 func parseTracerouteHeader(text string) (h tracerouteHeader, ok bool) {
-	if len(text) > maxHopLineBytes || !containsFold(text, "trac") {
+	if len(text) > maxHopLineBytes || !containsFold(text, "trac") || !containsFold(text, " to") && !strings.Contains(text, "->") {
 		return h, false
 	}
 	for _, pattern := range tracerouteHeaders {
@@ -104,8 +103,12 @@ func matchTraceroute(f *parse.File, first input.Line) parse.Match {
 	if tracerouteWarning.MatchString(first.Text) {
 		return parse.ByShape(true, func() { f.Take(first) })
 	}
-	hop, ok := tracerouteLine{}.next(first.Text)
-	return parse.ByShape(ok && hop.probes > 0, func() { readTraceroute(f.NewTrace(first.Number)) })
+	return parse.ByShape(isTracerouteHop(first.Text), func() { readTraceroute(f.NewTrace(first.Number)) })
+}
+
+func isTracerouteHop(text string) bool {
+	hop, ok := tracerouteLine{}.next(text)
+	return ok && hop.probes > 0
 }
 
 // skipRestOfHeader consumes the few lines that may stand between a header and
@@ -113,12 +116,11 @@ func matchTraceroute(f *parse.File, first input.Line) parse.Match {
 func skipRestOfHeader(f *parse.File) {
 	var last input.Line
 	for _, l := range ahead(f, 3) {
-		if hop, ok := (tracerouteLine{}).next(l.Text); ok && (hop.probes > 0 || hop.ttl == 1) {
+		if ttl, _, _ := hopNumber(l.Text); ttl == 1 || isTracerouteHop(l.Text) {
 			f.Take(last)
 			return
 		}
-		ttl, _, _ := hopNumber(l.Text)
-		if last = l; ttl == 1 || startsTrace(l.Text) || input.IsPrompt(l.Text) || sendFailure.MatchString(l.Text) {
+		if last = l; startsTrace(l.Text) || input.IsPrompt(l.Text) || sendFailure.MatchString(l.Text) {
 			return
 		}
 	}
@@ -180,8 +182,8 @@ func (h tracerouteLine) next(text string) (tracerouteLine, bool) {
 
 // read takes in one word, and reports whether traceroute could have printed it here.
 func (h *tracerouteLine) read(word string) bool {
-	if number := tracerouteTime.FindStringSubmatch(word); number != nil {
-		ms, ok := input.ParseDecimal(number[1])
+	if number, isTime := cutTimeUnit(word); isTime {
+		ms, ok := input.ParseDecimal(number)
 		h.replies = append(h.replies, measure.Reply{Addr: h.addr, RTT: measure.Millis(ms), MPLS: h.labels})
 		h.probes, h.pending = h.probes+1, 0
 		return ok && h.announced
@@ -210,6 +212,13 @@ func (h *tracerouteLine) read(word string) bool {
 		return isNumber || word == "m"
 	}
 	return true
+}
+
+// cutTimeUnit returns the number in a word such as "0.4 ms" or "12 msec".
+func cutTimeUnit(word string) (number string, ok bool) {
+	unit := strings.TrimLeft(word, "-0123456789.,")
+	number, unit = word[:len(word)-len(unit)], strings.TrimSpace(unit)
+	return number, strings.TrimPrefix(number, "-") != "" && (strings.EqualFold(unit, "ms") || strings.EqualFold(unit, "msec"))
 }
 
 // readRefusal takes in a flag such as "!H". It follows a time, or with Cisco stands in for one.
