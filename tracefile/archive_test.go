@@ -66,6 +66,10 @@ var archiveExamples = []example{
 	{"too deep", zipped("a", zipped("b", tarred("c", zipped("d", ownPing)))), "", "more than 3 times"},
 	{"workbook", workbook(sharedStrings, pairsSheet), twoPairs, `stdin/RTTs: read as pairs`},
 	{"workbook with a bad cell", workbook(sharedStrings, strings.Replace(pairsSheet, "<v>2E1</v>", "<f>A1</f>", 1)), "a>b/1.5", `RTTs line 5: "=A1" is not a number`},
+	{
+		"workbook whose row ends early",
+		workbook(sharedStrings, pairsSheet+`<row><c r="B6" t="s"><v>3</v></c><c t="s"><v>4</v></c></row>`), twoPairs, "line 6: passed over a pair of hosts without an RTT",
+	},
 	{"old workbook", "\xd0\xcf\x11\xe0", "", "save it as xlsx or CSV"},
 	{"zstd without its package", "\x28\xb5\x2f\xfd", "", "tracefile/zstd"},
 }

@@ -75,6 +75,8 @@ func TestEveryToolShowsTheSamePath(t *testing.T) {
 		"mtr -n -c 2 -G 2 --report-wide -o NBAW %s",
 		"mtr -n -c 2 -G 2 --json %s",
 		"mtr -n -c 2 -G 2 --csv %s",
+		"mtr -n -c 2 -G 2 --xml %s",
+		"mtr -n -c 2 -G 2 --raw %s",
 		"scamper -O json -c 'trace -w 2 -q 1 -P icmp-paris' -i %s",
 		"scamper -O warts -o - -c 'trace -w 2 -q 1 -P icmp-paris' -i %s",
 	}
@@ -93,7 +95,7 @@ func TestEveryToolShowsTheSamePath(t *testing.T) {
 			t.Fatalf("%s: %s\n%s", commands[i], got.messages(), output)
 		}
 		trace := got.measurements[0].(measure.Trace)
-		knowsTarget := !strings.Contains(commands[i], "--report")
+		knowsTarget := !strings.Contains(commands[i], "--report") && !strings.Contains(commands[i], "--raw")
 		if routers(trace) != wants[i] || trace.Reached != knowsTarget {
 			t.Errorf("%s: got %s\nwant %s\nfrom %s", commands[i], got.brief(), wants[i], output)
 		}

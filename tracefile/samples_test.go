@@ -269,3 +269,11 @@ func TestSamplesWithoutAnExpectedFile(t *testing.T) {
 		}
 	}
 }
+
+// The file has 8,010 rows, of which 42 are between two tiers of one region.
+func TestPingsBetweenCloudsAreReadAsPublished(t *testing.T) {
+	got := readPaths(t, Options{Strict: true}, "", testenv.Shared(t, "data/clouds-2022.rtt.csv"))
+	if got.err != nil || len(got.measurements) != 7968 || !strings.HasPrefix(got.brief(), "aws:eu-north-1>azure:eastus/105.897\n") {
+		t.Errorf("got %d pings; told %s", len(got.measurements), got.messages())
+	}
+}

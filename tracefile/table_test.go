@@ -106,6 +106,7 @@ func TestFlagsSettleADoubt(t *testing.T) {
 		{Options{Format: "pairs"}, both, "1>2/3\n9>4/5", ""},
 		{Options{Format: "ping"}, header + firstHop, "", "not in the format ping"},
 		{Options{Columns: "source=two,target=one,rtt=p99 (us)"}, "one,two,min,P99 (us)\nb,a,1,1500\n", "a>b/1.5", ""},
+		{Options{Columns: "target=host", Source: "a"}, "host,min,avg\nb,1.5,2\n", "a>b/1.5", ""},
 		{Options{Columns: "rtt=absent"}, "source,target,rtt\na,b,1\n", "", "not those that --columns names"},
 		{Options{Columns: "hop=n,address=who", Source: "a"}, "n,who,rtt\n1,192.0.2.1,2\n", "a> 1:192.0.2.1/2", ""},
 	} {

@@ -49,3 +49,21 @@ func TestBetweennessRanksLinksAndTraces(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryGraphFormatGivesTheSameResult(t *testing.T) {
+	// The weights send packets from a to c through b, although the direct link is faster.
+	graphs := []string{
+		"a b 5 1\nb c 5 1\na c 2 9\n",
+		"Weight;Source;Target;Latency (ms)\n1;a;b;5\n1;b;c;5\n9;a;c;2,0\n",
+		`graph [ node [ id 0 label "a" ] node [ id 1 label "b" ] node [ id 2 label "c" ] edge [ source 0 target 1 delay 5 weight 1 ]` +
+			` edge [ source 1 target 2 delay 5 weight 1 ] edge [ source 0 target 2 delay 2 weight 9 ] ]`,
+	}
+	for _, command := range []string{"betweenness --weighted -", "simulate --hosts 12 --format json --topology -"} {
+		want, _, _ := pipe(t, graphs[0], command)
+		for _, graph := range graphs {
+			if got, told, err := pipe(t, graph, command); err != nil || got != want {
+				t.Errorf("%s of %q: got %q, want %q; told %s (%v)", command, graph, got, want, told, err)
+			}
+		}
+	}
+}

@@ -138,6 +138,8 @@ func listZip(ctx context.Context, u *unpacker, whole *io.SectionReader) ([]membe
 	u.members += len(archive.File)
 	var members []member
 	for _, file := range archive.File {
+		// The reader fails beyond the size that is declared, so that can be counted before any work is done.
+		u.unpacked += int64(min(file.UncompressedSize64, 1<<40))
 		if !file.Mode().IsRegular() {
 			continue
 		}
@@ -147,7 +149,7 @@ func listZip(ctx context.Context, u *unpacker, whole *io.SectionReader) ([]membe
 				return nil, errors.New("the file is encrypted; unpack it first")
 			}
 			content, err := file.Open()
-			return readCloser{u.limited(ctx, content), content}, err
+			return readCloser{u.checked(ctx, content), content}, err
 		}})
 	}
 	if err := u.check(ctx); err != nil {

@@ -26,6 +26,8 @@ var Delimiters = []Delimiter{'\t', ';', '|', '│', ',', ' '}
 func (d Delimiter) Split(row string) []string {
 	var cells []string
 	switch {
+	case d.overflows(row):
+		return []string{row}
 	case strings.Contains(row, `"`):
 		cells = d.splitQuoted(row)
 	case d == ' ':
@@ -39,6 +41,11 @@ func (d Delimiter) Split(row string) []string {
 	return cells
 }
 
+// overflows reports whether row has too many cells to split, each of which is larger in memory than in the file.
+func (d Delimiter) overflows(row string) bool {
+	return len(row) > maxRowCells && strings.Count(row, string(d)) >= maxRowCells
+}
+
 // Frames reports whether row starts with a bar that is d, as every row of a Markdown table does.
 func (d Delimiter) Frames(row string) bool {
 	return (d == '|' || d == '│') && strings.HasPrefix(strings.TrimSpace(row), string(d))
@@ -49,7 +56,7 @@ var markdownLink = regexp.MustCompile(`^\[(.*)\]\(.*\)$`)
 // SplitFramed is Split for such a row. It also takes Markdown's emphasis and links off the cells.
 func (d Delimiter) SplitFramed(row string) []string {
 	row = strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(row), string(d)), string(d))
-	cells := strings.Split(strings.ReplaceAll(row, "┆", "│"), string(d))
+	cells := strings.SplitN(strings.ReplaceAll(row, "┆", "│"), string(d), min(len(row)+1, maxRowCells))
 	for i, cell := range cells {
 		cell = strings.TrimSpace(cell)
 		for _, mark := range []string{"**", "__", "*", "`"} {

@@ -18,6 +18,7 @@ import (
 // time that a damaged file can take (tracefile's TestEndlessInputIsRefusedAtALimit).
 const (
 	maxLineBytes    = 4 << 20  // in one line of text
+	maxRowCells     = 200_000  // in one row of a table
 	MaxRecordBytes  = 16 << 20 // in one JSON, XML or binary record
 	MaxRecordValues = 500_000  // in one record, since each may be larger in memory than in the file
 	MaxNesting      = 32       // of JSON values, XML elements and GML lists

@@ -33,10 +33,10 @@ var Zstd = func(io.Reader) (io.ReadCloser, error) {
 	return nil, Refuse("the file is compressed with zstd; unpack it first, or import the package tracefile/zstd")
 }
 
-// A ReaderFunc is a function that reads.
-type ReaderFunc func([]byte) (int, error)
+// A readerFunc is a function that reads.
+type readerFunc func([]byte) (int, error)
 
-func (read ReaderFunc) Read(p []byte) (int, error) { return read(p) }
+func (read readerFunc) Read(p []byte) (int, error) { return read(p) }
 
 // An unpacker takes the compression and archives off one named file, within
 // limits that all its layers and members share.
@@ -63,14 +63,12 @@ func (u *unpacker) open(ctx context.Context, e entry, stdin io.Reader) error {
 		}
 		content = opened
 	}
-	return u.unpack(ctx, e, ReaderFunc(func(p []byte) (int, error) {
-		if err := ctx.Err(); err != nil {
-			return 0, err
-		}
+	counted := readerFunc(func(p []byte) (int, error) {
 		n, err := content.Read(p)
 		u.packed += int64(n)
 		return n, err
-	}), whole, 0)
+	})
+	return u.unpack(ctx, e, u.checked(ctx, counted), whole, 0)
 }
 
 // unpack reads content, which is within so many layers. Whole is the same
@@ -83,7 +81,7 @@ func (u *unpacker) unpack(ctx context.Context, e entry, content io.Reader, whole
 		return failed(err)
 	}
 	if err != nil { // Peek has taken it, and not every reader repeats it
-		stream = bufio.NewReader(io.MultiReader(bytes.NewReader(head), ReaderFunc(func([]byte) (int, error) { return 0, err })))
+		stream = bufio.NewReader(io.MultiReader(bytes.NewReader(head), readerFunc(func([]byte) (int, error) { return 0, err })))
 	}
 	decompress, list := decompressorOf(head), listerOf(head)
 	switch {
@@ -118,13 +116,20 @@ func (u *unpacker) unpack(ctx context.Context, e entry, content io.Reader, whole
 
 // limited counts what is read from unpacked against the limit on expansion.
 func (u *unpacker) limited(ctx context.Context, unpacked io.Reader) io.Reader {
-	return ReaderFunc(func(p []byte) (int, error) {
-		if err := u.check(ctx); err != nil {
-			return 0, err
-		}
+	return u.checked(ctx, readerFunc(func(p []byte) (int, error) {
 		n, err := unpacked.Read(p)
 		u.unpacked += int64(n)
 		return n, err
+	}))
+}
+
+// checked ends r once a limit is passed or ctx is done.
+func (u *unpacker) checked(ctx context.Context, r io.Reader) io.Reader {
+	return readerFunc(func(p []byte) (int, error) {
+		if err := u.check(ctx); err != nil {
+			return 0, err
+		}
+		return r.Read(p)
 	})
 }
 
@@ -168,7 +173,7 @@ func decompressXZ(r io.Reader) (io.ReadCloser, error) {
 		return err
 	}
 	inner, err := xz.NewReader(r, MaxWindowBytes)
-	return io.NopCloser(ReaderFunc(func(p []byte) (int, error) {
+	return io.NopCloser(readerFunc(func(p []byte) (int, error) {
 		n, err := inner.Read(p)
 		return n, explain(err)
 	})), explain(err)

@@ -142,8 +142,8 @@ func (w *workbook) openSheet(part string) (io.ReadCloser, error) {
 		return nil, err
 	}
 	var text bytes.Buffer
-	written := 0 // rows
-	return readCloser{ReaderFunc(func(p []byte) (int, error) {
+	written, width := 0, 0 // rows, and the cells in the widest
+	return readCloser{readerFunc(func(p []byte) (int, error) {
 		if text.Len() > 0 {
 			return text.Read(p)
 		}
@@ -152,9 +152,13 @@ func (w *workbook) openSheet(part string) (io.ReadCloser, error) {
 				text.WriteString(strings.Repeat("\n", number-1-written))
 				written = number - 1
 			}
-			if err := w.writeRow(&text, row); err != nil {
+			cells, err := w.writeRow(&text, row)
+			if err != nil {
 				return 0, err
 			}
+			// A sheet leaves out the empty cells that end a row.
+			width = max(width, cells)
+			text.WriteString(strings.Repeat("\t", width-cells) + "\n")
 			if written++; text.Len() >= len(p) {
 				break
 			}
@@ -166,7 +170,7 @@ func (w *workbook) openSheet(part string) (io.ReadCloser, error) {
 	}), closer}, nil
 }
 
-func (w *workbook) writeRow(out *bytes.Buffer, row *Element) error {
+func (w *workbook) writeRow(out *bytes.Buffer, row *Element) (cells int, err error) {
 	start, column := out.Len(), 0
 	for c := range row.All("c") {
 		for place := columnNumber(c.Attr("r")); column+1 < place; column++ {
@@ -179,11 +183,10 @@ func (w *workbook) writeRow(out *bytes.Buffer, row *Element) error {
 		}
 		out.WriteString(value + "\t")
 		if column++; out.Len()-start > maxLineBytes {
-			return Refuse("the row is longer than the limit of %d MiB", maxLineBytes>>20)
+			return 0, Refuse("the row is longer than the limit of %d MiB", maxLineBytes>>20)
 		}
 	}
-	out.WriteByte('\n')
-	return nil
+	return column, nil
 }
 
 // value returns what a cell holds, or what its formula last gave.

@@ -208,5 +208,5 @@ func (n *network) latency(l link, a, b *node) (ms float64, err error) {
 		n.Note(l.line, noticeWeight)
 		return new(input.Decimals).Parse(l.weight)
 	}
-	return 0, errNoLatency
+	return 0, fmt.Errorf("%w; give it a latency, or its nodes a Latitude and a Longitude", errNoLatency)
 }

@@ -17,20 +17,23 @@ var Globalping = parse.JSONFormat{
 	Match: func(o input.Object) bool { return o.Has("results") && (o.Has("probesCount") || o.Has("createdAt")) },
 }
 
-type globalpingTimings []struct {
-	RTT parse.Number `json:"rtt"`
+// A globalpingHop is a hop, or the target of a whole result.
+type globalpingHop struct {
+	Address parse.Address `json:"resolvedAddress"`
+	Timings []struct {
+		RTT parse.Number `json:"rtt"`
+	} `json:"timings"`
 }
 
 type globalpingResult struct {
-	Status  string            `json:"status"`
-	Address parse.Address     `json:"resolvedAddress"`
-	Timings globalpingTimings `json:"timings"`
-	Stats   struct {
+	globalpingHop
+	Status string `json:"status"`
+	Stats  struct {
 		Min      parse.Number  `json:"min"`
 		Total    parse.Integer `json:"total"`
 		Received parse.Integer `json:"rcv"`
 	} `json:"stats"`
-	Hops []globalpingResult `json:"hops"`
+	Hops []globalpingHop `json:"hops"`
 }
 
 type globalpingMeasurement struct {
@@ -43,7 +46,7 @@ type globalpingMeasurement struct {
 			Country string        `json:"country"`
 			ASN     parse.Integer `json:"asn"`
 		} `json:"probe"`
-		Result globalpingResult `json:"result"`
+		Result *globalpingResult `json:"result"`
 	} `json:"results"`
 }
 
@@ -65,6 +68,8 @@ func readGlobalping(f *parse.File, line int, record input.Object) error {
 		origin := f.Origin(name)
 		parse.SetTimeText(&origin, m.CreatedAt)
 		switch {
+		case r.Result == nil:
+			f.Reject(line, fmt.Errorf("the probe %.60q has no result", name))
 		case r.Result.Status != "" && r.Result.Status != "finished":
 			f.Reject(line, fmt.Errorf("the result of the probe %.60q is %.20q", name, r.Result.Status))
 		case m.Type == "ping":
@@ -82,7 +87,7 @@ func readGlobalping(f *parse.File, line int, record input.Object) error {
 	return nil
 }
 
-func (r globalpingResult) rtts() []float64 {
+func (r globalpingHop) rtts() []float64 {
 	var rtts []float64
 	for _, timing := range r.Timings {
 		if timing.RTT.Given {
@@ -102,7 +107,7 @@ func (r globalpingResult) ping(origin measure.Origin) measure.Ping {
 	return ping
 }
 
-func (r globalpingResult) addTo(b *parse.TraceBuilder, ttl int) {
+func (r globalpingHop) addTo(b *parse.TraceBuilder, ttl int) {
 	b.Probed(b.Line, ttl)
 	for _, ms := range r.rtts() {
 		b.Add(b.Line, ttl, measure.Reply{Addr: r.Address.Addr, RTT: measure.Millis(ms)})

@@ -113,6 +113,9 @@ func (h Headings) Ends() (source, target int) {
 	if host := h.Find("source", "source", "src", "from", "sourcehost", "srchost", "origin", "hosta", "host1", "node1", "host", "hostname", "node"); host >= 0 && target >= 0 {
 		source = host
 	}
+	if source == target {
+		source = -1
+	}
 	if source >= 0 && target >= 0 || len(h.chosen) > 0 && h.Find("source")+h.Find("target") > -2 {
 		return source, target
 	}

@@ -92,7 +92,7 @@ func (m matrix) claim(rows [][]string) (parse.Match, bool) {
 		ok := m.labels == 0 && !input.IsNumber(m.corner) && t.Options.Graph == nil && 2*shared > len(rows) && m.checkHosts(rows) == nil &&
 			(2*diagonals > shared || shared == len(rows) && len(m.columns) > 2 && t.delimiter != ' ')
 		return parse.ByHeader(ok, read), ok
-	case slices.ContainsFunc(m.hosts, isFigureHeading) && 2*shared <= len(rows) || t.Options.Graph != nil && len(m.columns) < 3:
+	case m.hasFigureHeadings() && 2*shared <= len(rows) || t.Options.Graph != nil && len(m.columns) < 3:
 		return parse.Match{}, false
 	case shared > 0 && (t.delimiter != ' ' || 2*shared >= min(len(rows), len(m.columns))) || both:
 		return parse.ByHeader(true, read), true
@@ -102,6 +102,12 @@ func (m matrix) claim(rows [][]string) (parse.Match, bool) {
 		return parse.ByShape(true, read), true
 	}
 	return t.inDoubt("no row has the name of a column; if they are hosts with RTTs between them, say so with --input-format matrix")
+}
+
+// hasFigureHeadings allows for a host that is called "LON" or "Port".
+func (m matrix) hasFigureHeadings() bool {
+	others := slices.DeleteFunc(slices.Clone(m.hosts), isFigureHeading)
+	return 4*(len(m.hosts)-len(others)) > len(m.columns)
 }
 
 // isFigureHeading reports whether a heading is of a table with a record in each row, and is no host.
@@ -247,7 +253,7 @@ func (m matrix) fits(row []string) bool {
 func (t *table) lacksRowNames(header []string) bool {
 	rows := 0
 	for row := range t.below() {
-		if len(row) != len(header) || row[0] != "" || !slices.ContainsFunc(row, isTime) || slices.ContainsFunc(row, func(c string) bool { return !isValue(c) }) {
+		if len(row) < len(header) || row[0] != "" || !slices.ContainsFunc(row, isTime) || slices.ContainsFunc(row, func(c string) bool { return !isValue(c) }) {
 			break
 		}
 		if rows++; rows == 2 {

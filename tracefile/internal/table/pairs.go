@@ -96,7 +96,7 @@ func (p pairs) matchByShape(first []string) (parse.Match, bool) {
 	for row := range p.below() {
 		switch rows++; {
 		case header && len(first) > 3 && len(row) >= len(first) && p.rtt >= 0 && isTime(cell(row, p.rtt)):
-			return p.inDoubt("it has RTTs, but no known headings of hosts; name them with --columns source=HEADING,target=HEADING")
+			return p.inDoubt("it has RTTs, but no known headings of hosts; name them with --columns source=HEADING,target=HEADING, or only the target if one host measured")
 		case header && rows == 1 && isTime(cell(row, 1)) && !isTime(row[0]): // a name and its figures
 			return parse.Match{}, false
 		case isBarePair(input.TrimEmpty(row)) && len(first) <= 3:
