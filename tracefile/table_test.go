@@ -88,7 +88,7 @@ var headingExamples = []example{
 	{"Trippy's CSV", "Target,TargetIp,Hop,IPs,Addrs,Loss%,Last,Avg,Best\nwww.example.net,203.0.113.5,1,192.0.2.1:192.0.2.9,a:b,0,1,1,0.4\nwww.example.net,203.0.113.5,2,???,???,100,???,0.00,???\n", "web-1>www.example.net[203.0.113.5] 1:192.0.2.1/0.4,192.0.2.9 2:*", ""},
 	{"Trippy's table", "┌─────┬───────────┬──────┐\n│ Hop ┆ IPs       ┆ Best │\n╞═════╪═══════════╪══════╡\n│ 1   ┆ 192.0.2.1 ┆ 0.4  │\n│     ┆ 192.0.2.9 ┆      │\n└─────┴───────────┴──────┘\n", "web-1> 1:192.0.2.1/0.4,192.0.2.9", ""},
 	{"hops without addresses", "source,target,hop,rtt\na,b,1,0.4\na,b,2,9\n", "", "--columns address="},
-	{"the TTL of a ping is no hop", "source,target,ttl,rtt\na,b,57,1.5\nb,c,60,20\n", twoPairs, ""},
+	{"the TTL of a ping is no hop", "source,target,ip,ttl,rtt\na,b,192.0.2.1,57,1.5\nb,c,192.0.2.2,60,20\n", twoPairs, ""},
 	{"mtr's columns in another order", "Best,Ip,Hop,Host,Mtr Version\n0.40,192.0.2.1,1,203.0.113.5,MTR.0.95\n", upToFirst, ""},
 }
 

@@ -67,6 +67,7 @@ const pathpingRoute = "Routenverfolgung zu www.example.net [203.0.113.5]\nüber 
 
 var windowsExamples = []example{
 	{"masked tracert", "Tracing route to 203.0.113.5 over a maximum of 30 hops\n  1  1 ms  1 ms  *  192.0.2.***\n  2  1 ms  *  *  2001:db8:1:****\n  3  1 ms  *  *  gw [x.x.x.x]\n  4  2 ms  *  *  192.0.2.4 \n", toTarget + "1:* 2:* 3:* 4:192.0.2.4/2", "lacks its address"},
+	{"tracert without its message", "  1  2 ms  *  *  192.0.2.1 \n  2  *  *  *\n", "web-1> 1:192.0.2.1/2 2:*", ""},
 	{"tracert without its first hops", "Tracing route to 203.0.113.5 over a maximum of 30 hops\n  3  2 ms  *  *  192.0.2.4 \n", toTarget + "3:192.0.2.4/2", ""},
 	{
 		"pathping in German",

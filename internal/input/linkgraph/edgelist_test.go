@@ -61,6 +61,7 @@ var linkExamples = []struct{ name, content, want, told string }{
 	{"GML without a latency", gml(""), "", "has no latency"},
 	{"GML that is cut off", strings.TrimSuffix(gml(""), "]\n"), "", "cut off"},
 	{"GML with an unknown node", strings.Replace(gml(""), "target 1", "target 7", 1), "", "a node that the graph lacks"},
+	{"part of a GML file", "node [\n id 0\n label a\n]\nedge [\n source 0\n target 0\n]\n", "", "in no known format"},
 	{"GML nested too deep", "graph [" + strings.Repeat(" a [", 40), "", "limit of 32"},
 	{
 		"labels that repeat", `graph [ node [ id 1 label "None" ] node [ id 2 label "None" ] edge [ source 1 target 2 latency 1 ] ]`,

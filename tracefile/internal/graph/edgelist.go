@@ -31,12 +31,18 @@ type edgeList struct {
 	header    int // the number of the header's line, or 0
 }
 
+// otherNotation matches the keywords of GML and of Pajek, most of whose lines look like links.
+var otherNotation = regexp.MustCompile(`(?i)^\s*(?:(?:node|edge)\s*\[|\*vertices\s)`)
+
 func matchEdgeList(f *parse.File, first input.Line) parse.Match {
 	if f.Options.Graph == nil || f.Strays+f.Kept()+f.Rejected() > 0 {
 		return parse.Match{}
 	}
 	var rows []input.Line
 	for l := range f.Ahead() {
+		if otherNotation.MatchString(l.Text) && f.Options.Format == "" {
+			return parse.Match{}
+		}
 		if !input.IsComment(l.Text) && !input.IsRule(l.Text) {
 			rows = append(rows, l)
 		}
@@ -60,7 +66,7 @@ func matchEdgeList(f *parse.File, first input.Line) parse.Match {
 func (e *edgeList) learnLayout(rows []input.Line) (links, fit int) {
 	const titles = 10 // that may stand above a header
 	for i, row := range rows[:min(len(rows), titles)] {
-		if e.readHeader(e.split(row.Text)) {
+		if e.readHeader(e.split(row.Text), i == 0) {
 			fit++ // so that rows which are all bad are blamed on this format
 			e.header, e.start, rows = row.Number, row.Number+1, rows[i+1:]
 			break
@@ -97,7 +103,7 @@ func (e *edgeList) learnLayout(rows []input.Line) (links, fit int) {
 }
 
 // readHeader reports whether cells are a header, and takes in its columns.
-func (e *edgeList) readHeader(cells []string) bool {
+func (e *edgeList) readHeader(cells []string, isFirst bool) bool {
 	if len(cells) < 2 || slices.ContainsFunc(cells, input.IsNumber) {
 		return false
 	}
@@ -106,9 +112,9 @@ func (e *edgeList) readHeader(cells []string) bool {
 	if cells[0] == cells[1] && input.FindColumn(cells, "node", "router") == 0 {
 		source, target = 0, 1
 	}
-	// Nodes are often called "node1 node2" or "client server", so a header of those needs a third word.
+	// Nodes are often called "node1 node2" or "client server", so those are a header only at the top, and if nothing links them.
 	plain := input.FindColumn(cells, "source", "src", "from") >= 0 && input.FindColumn(cells, "target", "dst", "to", "destination", "dest") >= 0
-	if source < 0 || target < 0 || e.delimiter == ' ' && (len(cells) > 4 || source+target != 1) || len(cells) == 2 && !plain && !e.isUnique(cells) {
+	if source < 0 || target < 0 || e.delimiter == ' ' && (len(cells) > 4 || source+target != 1) || len(cells) == 2 && !plain && (!isFirst || !e.isUnique(cells)) {
 		return false
 	}
 	if len(cells) == 2 && source == 0 { // which leaves any figures in their usual places
@@ -204,7 +210,7 @@ func (e edgeList) cells(row string) []string {
 // isLink reports whether cells have the shape of a link. A node's name may hold
 // a comma, but a cell that ends in one was split at the wrong place.
 func isLink(cells []string) bool {
-	if len(cells) < 2 || len(cells) > 4 || cells[0] == "" || cells[1] == "" || strings.HasSuffix(cells[0], ",") || cells[1] == "[" {
+	if len(cells) < 2 || len(cells) > 4 || cells[0] == "" || cells[1] == "" || strings.HasSuffix(cells[0], ",") {
 		return false
 	}
 	return !slices.ContainsFunc(cells[2:], func(cell string) bool { return cell != "{}" && !input.IsBlank(cell) && !input.IsNumber(cell) })

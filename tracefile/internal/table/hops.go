@@ -39,20 +39,36 @@ type openTrace struct {
 	seen        [measure.MaxTTL + 1]bool
 }
 
-func hopColumn(h Headings) int {
-	return h.Find("hop", "hop", "hopnumber", "hopnum", "hopno", "hopnr", "hopindex", "hopid", "probettl", "ttl")
+// hopColumns returns the columns of the hops' numbers and of their routers, if the table has both.
+func (t *table) hopColumns(h Headings) (hop, address int, ok bool) {
+	ttl := h.Find("hop", "probettl", "ttl")
+	hop = h.Find("hop", "hop", "hopnumber", "hopnum", "hopno", "hopnr", "hopindex", "hopid")
+	names := []string{"hopip", "hopaddr", "hopaddress", "routerip", "router", "replysrcaddr", "responder", "ip", "ips", "ipaddr", "ipaddress", "addr", "address", "hophost"}
+	switch {
+	case hop >= 0 && ttl >= 0 && t.hasBelow(hop, func(cell string) bool { return parse.Responder(cell).IsValid() }):
+		hop, address = ttl, hop
+	case hop >= 0:
+		address = h.Find("address", append(names, "from", "host", "hostname")...)
+	case ttl >= 0 && t.hasBelow(ttl, isFirstHop): // unlike the TTL of a ping's reply
+		hop, address = ttl, h.Find("address", names...)
+	}
+	return hop, address, hop >= 0 && address >= 0
 }
 
-// addressColumn finds the routers. Beside "ttl" alone, a host is more likely what ping answered.
-func addressColumn(h Headings) int {
-	names := []string{"hopip", "hopaddr", "hopaddress", "routerip", "router", "replysrcaddr", "responder"}
-	if hop := hopColumn(h); hop >= 0 && (input.ColumnName(h.cells[hop]) != "ttl" || h.Find("", "seq", "icmpseq", "bytes") < 0) {
-		names = append(names, "ip", "ips", "ipaddr", "ipaddress", "addr", "address", "hophost")
-		if input.ColumnName(h.cells[hop]) != "ttl" {
-			names = append(names, "from", "host", "hostname")
+// isFirstHop allows for a few hops that are silent or were not probed.
+func isFirstHop(cell string) bool {
+	ttl, ok := input.ParseDecimal(cell)
+	return ok && ttl <= 8
+}
+
+// hasBelow reports whether the sample has a cell of some kind in a column.
+func (t *table) hasBelow(column int, is func(cell string) bool) bool {
+	for row := range t.below() {
+		if is(cell(row, column)) {
+			return true
 		}
 	}
-	return h.Find("address", names...)
+	return false
 }
 
 var probeHeading = regexp.MustCompile(`^(?:rtt|time|probe|latency)\d(?:ms)?$`)
@@ -62,11 +78,9 @@ func matchHops(t *table, cells []string) (parse.Match, bool) {
 		return parse.Match{}, false
 	}
 	h := NewHeadings(t.File, cells)
-	r := hops{table: t, hop: hopColumn(h), address: addressColumn(h), width: len(input.TrimEmpty(cells))}
-	if ttl := h.Find("", "ttl"); ttl >= 0 && r.hop != ttl && r.hasAddressBelow(r.hop) { // "ttl,hop"
-		r.hop, r.address = ttl, r.hop
-	}
-	if r.hop < 0 || r.address < 0 || h.Find("", "mtrversion") >= 0 || t.delimiter == ' ' && !r.hasHopBelow() {
+	r := hops{table: t, width: len(input.TrimEmpty(cells))}
+	var ok bool
+	if r.hop, r.address, ok = t.hopColumns(h); !ok || h.Find("", "mtrversion") >= 0 || t.delimiter == ' ' && !r.hasHopBelow() {
 		return parse.Match{}, false
 	}
 	delete(h.columns, input.ColumnName(cells[r.address]))
@@ -102,15 +116,6 @@ func matchHops(t *table, cells []string) (parse.Match, bool) {
 func (r *hops) hasHopBelow() bool {
 	for row := range r.below() {
 		return len(row) == r.width && input.IsNumber(row[r.hop])
-	}
-	return false
-}
-
-func (r *hops) hasAddressBelow(column int) bool {
-	for row := range r.below() {
-		if parse.Responder(cell(row, column)).IsValid() {
-			return true
-		}
 	}
 	return false
 }

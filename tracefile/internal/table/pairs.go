@@ -38,8 +38,8 @@ func matchPairs(t *table, cells []string) (parse.Match, bool) {
 	p.loss = h.Find("", "loss%", "losspct", "losspercent", "packetloss%", "loss", "packetloss")
 	p.source, p.target = h.Ends()
 	p.rtt, p.unitMS = h.RTT()
-	switch {
-	case !t.chosen() && hopColumn(h) >= 0 && addressColumn(h) >= 0:
+	switch _, _, hasHops := t.hopColumns(h); {
+	case hasHops && !t.chosen():
 		return parse.Match{}, false
 	case !t.chosen() && p.target >= 0 && h.Find("hop", "hop", "hopnumber", "hopnum", "hopno") >= 0:
 		return t.inDoubt("it has hops, but no known heading of their routers; name it with --columns address=HEADING, or read it with --input-format pairs")

@@ -146,15 +146,13 @@ func (t *table) joinQuoted(l input.Line) input.Line {
 	if strings.Count(l.Text, `"`)%2 == 0 {
 		return l
 	}
-	text := l.Text
+	var text strings.Builder
 	for next := range t.Ahead() {
-		if next.Number == l.Number {
-			continue
+		text.WriteString(next.Text + " ")
+		if next.Number > l.Number && strings.Count(next.Text, `"`)%2 == 1 && len(t.split(text.String())) > 1 {
+			return l.Joined(next, text.String())
 		}
-		if text += " " + next.Text; strings.Count(next.Text, `"`)%2 == 1 && len(t.split(text)) > 1 {
-			return l.Joined(next, text)
-		}
-		if len(text) > maxCellBytes || strings.Contains(next.Text, `"`) {
+		if text.Len() > maxCellBytes || next.Number > l.Number && strings.Contains(next.Text, `"`) {
 			break
 		}
 	}

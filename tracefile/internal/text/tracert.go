@@ -122,6 +122,9 @@ func readTracert(b *parse.TraceBuilder) {
 	f := b.File
 	parseHop := func(l input.Line) (tracertLine, bool) {
 		hop, ok := parseTracert(l)
+		if _, rest, _ := hopNumber(l.Text); !ok && strings.Join(strings.Fields(rest), "") == "***" { // its message was left out
+			ok = true
+		}
 		return hop, ok && hop.ttl > b.LastTTL()
 	}
 	for l, hop := range hopLines(b, parseHop) {
