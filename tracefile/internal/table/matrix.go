@@ -22,11 +22,12 @@ var Matrix = format("matrix", matchMatrix)
 
 type matrix struct {
 	*table
-	hosts      []string       // by column; empty where a column has none
-	columns    map[string]int // by folded name
-	labels     int            // the column of the rows' hosts, or -1 if rows are in the order of the columns
-	corner     string         // the heading of that column
-	transposed bool           // rows are targets
+	hosts      []string        // by column; empty where a column has none
+	columns    map[string]int  // by folded name
+	labels     int             // the column of the rows' hosts, or -1 if rows are in the order of the columns
+	corner     string          // the heading of that column
+	summaries  map[string]bool // the columns that sum up the others
+	transposed bool            // rows are targets
 }
 
 func matchMatrix(t *table, header []string) (parse.Match, bool) {
@@ -37,7 +38,7 @@ func matchMatrix(t *table, header []string) (parse.Match, bool) {
 	if t.startsNamelessMatrix(header) {
 		return t.inDoubt("the matrix does not name its hosts; put their names in a first row")
 	}
-	if !t.chosen() && (input.IsNumber(header[0]) || slices.ContainsFunc(header, func(h string) bool { return strings.EqualFold(h, "hop") })) {
+	if !t.chosen() && (input.IsNumber(header[0]) && !t.lacksCorner(header) || slices.ContainsFunc(header, func(h string) bool { return strings.EqualFold(h, "hop") })) {
 		return parse.Match{}, false
 	}
 	m, rows := t.sampleMatrix(header)
@@ -69,6 +70,9 @@ func (t *table) hasValuesBelow(header []string) bool {
 // claim weighs the evidence that rows, which fit the header, are a matrix of RTTs and not other figures.
 func (m matrix) claim(rows [][]string) (parse.Match, bool) {
 	t, read := m.table, func() { m.read(rows) }
+	if m.labels < 0 && len(rows) == len(m.hosts) { // a whole diagonal is no accident
+		return parse.ByHeader(true, read), true
+	}
 	if m.labels < 0 {
 		return parse.ByShape(true, read), true
 	}
@@ -249,6 +253,14 @@ func (m matrix) fits(row []string) bool {
 	return cell(row, m.labels) != "" && (values > others || known && others == 0) && len(input.TrimEmpty(row)) <= len(m.hosts)
 }
 
+// lacksCorner reports whether the first row is that of the first heading, and has one cell more.
+func (t *table) lacksCorner(header []string) bool {
+	for row := range t.below() {
+		return len(row) == len(header)+1 && row[0] == header[0] && isDiagonal(row[1])
+	}
+	return false
+}
+
 // lacksRowNames reports whether header is of words, and the next two rows have only RTTs after an empty cell.
 func (t *table) lacksRowNames(header []string) bool {
 	rows := 0
@@ -311,7 +323,14 @@ func (m matrix) read(sample [][]string) {
 		}
 		break
 	}
+	m.summaries = make(map[string]bool)
+	for _, host := range m.hosts {
+		m.summaries[host] = m.labels >= 0 && isSummary(host)
+	}
 	for _, row := range sample {
+		if own, ok := m.columnOf(cell(row, m.labels)); ok && isDiagonal(cell(row, own)) { // a host may be called "max"
+			m.summaries[m.hosts[own]] = false
+		}
 		for _, cell := range row[m.labels+1:] {
 			m.decimals.Learn(cell)
 		}
@@ -375,7 +394,7 @@ func (m matrix) readRow(line, index int, cells []string, unitMS float64) error {
 			m.Note(line, noticeSelf)
 		case isUnmeasured(cell):
 			m.Note(line, noticeNoRTT)
-		case isSummary(source) || isSummary(target):
+		case m.summaries[target] || m.summaries[host] || own < 0 && isSummary(host):
 			m.Note(line, noticeSummary)
 		default:
 			if m.transposed {
