@@ -31,7 +31,9 @@ func TestClusterWritesCSVToAPipeAndSaysWhoIsUnplaced(t *testing.T) {
 	if err != nil || got != want {
 		t.Errorf("got %q, %v\nwant %q", got, err, want)
 	}
-	if !strings.HasSuffix(told, "tr-refined: 4 hosts in 2 clusters\n1 host in no cluster: nothing answered its probes\n") {
+	const summary = "tr-refined: 4 hosts in 2 clusters\n1 host in no cluster: nothing answered its probes\n" +
+		"tier 1: 2 clusters, by RTTs of up to 2 ms; sure of 100% of the hosts\n"
+	if !strings.HasSuffix(told, summary) {
 		t.Errorf("it told %q", told)
 	}
 }
@@ -141,7 +143,7 @@ func TestRealHostsShareClustersWithHostsNearby(t *testing.T) {
 	scorer, python := testenv.Shared(t, "tools/score.py"), testenv.Program(t, "python3")
 	traces, locations := testenv.Shared(t, "data/atlas-cloud-2023.ndjson.gz"), testenv.Shared(t, "data/atlas-cloud-2023.locations.csv")
 	got, told, err := pipe(t, "", fmt.Sprintf("cluster %s --clusters 50", traces))
-	if err != nil || !strings.HasSuffix(told, "530 hosts in 50 clusters\n") {
+	if err != nil || !strings.Contains(told, "530 hosts in 50 clusters\n") {
 		t.Fatalf("it told %q, %v", told, err)
 	}
 	clusters := filepath.Join(t.TempDir(), "clusters.csv")

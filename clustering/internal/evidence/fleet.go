@@ -120,6 +120,11 @@ func (f *Fleet) SameSpace(a, b HostID) bool {
 // Outward returns the address at which the Internet sees a host, or else its own.
 func (m *Member) Outward() netip.Addr { return cmp.Or(m.PublicAddr, m.Addr) }
 
+// SubnetOf returns what is likely an address's subnet, or at most its site's: an IPv4 /24 or an IPv6 /48.
+func SubnetOf(addr netip.Addr) netip.Prefix {
+	return netip.PrefixFrom(addr, min(addr.BitLen()-8, 48)).Masked()
+}
+
 // CompareAddrs orders hosts by their outward addresses, and then by their own.
 func (f *Fleet) CompareAddrs(a, b HostID) int {
 	p, q := &f.Hosts[a], &f.Hosts[b]

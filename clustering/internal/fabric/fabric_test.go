@@ -135,7 +135,9 @@ func TestAHostBehindATunnelJoinsNoRacks(t *testing.T) {
 		measurements = append(measurements, length("a3", target, 0, 0.1))
 	}
 	measurements = append(measurements, length("a2", "a3", 0, 0.1), length("a1", "c2", 3, 0.1))
-	want(t, fabricsOf(t, measurements...), "((a1 a2 a3) (b1 b2) (c1 c2))")
+	// One that has probed only its own rack is believed.
+	measurements = append(measurements, length("b3", "b1", 0, 0.1), length("b3", "b2", 0, 0.1))
+	want(t, fabricsOf(t, measurements...), "((a1 a2 a3) (b1 b2 b3) (c1 c2))")
 }
 
 func TestWhatIsNotToldApartStaysTogether(t *testing.T) {
@@ -176,6 +178,22 @@ func TestAFewNearHostsOnTheInternetAreNoFabric(t *testing.T) {
 		}
 		if got := fabricsOf(t, measurements...); (got != "") != isFabric {
 			t.Errorf("beside %d far hosts, got %q", others, got)
+		}
+	}
+}
+
+func TestAGatewayInItsHostsSubnetNeedsNoNextHop(t *testing.T) {
+	for last, want := range map[string]string{"10.0.1.3": "((a1 a2) (b1))", "10.0.1.2": "((a1) (a2) (b1))"} {
+		// a1 and a2 have left by different uplinks. With one address, they are containers.
+		measurements := []measure.Measurement{length("a1", "b1", 3, 0.1), length("a2", "b1", 3, 0.1)}
+		for host, path := range map[string]string{"a1": "10.0.1.2 10.0.1.1 10.1.0.1", "a2": last + " 10.0.1.1 10.1.0.2", "b1": "10.0.2.2 10.0.2.1 10.1.0.3"} {
+			addrs := strings.Fields(path)
+			trace := evidencetest.Trace(host, addrs[1]+"=0.3 "+addrs[2]+"=0.3 203.0.113.9=20")
+			trace.SourceAddr = netip.MustParseAddr(addrs[0])
+			measurements = append(measurements, trace)
+		}
+		if got := fabricsOf(t, measurements...); got != want {
+			t.Errorf("with a2 at %s, got %s, want %s", last, got, want)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package fabric
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
@@ -56,6 +57,7 @@ func (s *survey) addLayers(inbound [][]*evidence.Observation) {
 			}
 		}
 	}
+	out[0] = append(out[0], s.subnetGateways()...)
 	for _, seen := range slices.Concat(out[0], in[0]) {
 		s.hasGateway[seen.host] = true
 	}
@@ -81,6 +83,29 @@ func (s *survey) appendKeys(seen []hopAt, host int32, hops []evidence.Hop) []hop
 		seen = append(seen, hopAt{host, [2]int32{routers.AddrNumber(hop.At), routers.AddrNumber(hops[1].At)}})
 	}
 	return append(seen, hopAt{host, [2]int32{routers.Find(hop.At), index.None}})
+}
+
+// subnetGateways returns the gateways that lie in their hosts' own subnets, and so need no next
+// hop to be known by. It leaves out a subnet in which an address is used twice, as containers' are.
+func (s *survey) subnetGateways() (seen []hopAt) {
+	used, reused := map[netip.Addr]bool{}, map[netip.Prefix]bool{}
+	for _, h := range s.hosts {
+		if addr := s.fleet.Hosts[h].Addr; used[addr] {
+			reused[evidence.SubnetOf(addr)] = true
+		} else {
+			used[addr] = true
+		}
+	}
+	for i, h := range s.hosts {
+		host := &s.fleet.Hosts[h]
+		for _, o := range host.Observations {
+			if subnet := evidence.SubnetOf(host.Addr); len(o.Hops) > 0 && o.Hops[0].TTL == 1 && !o.Hops[0].Inferred &&
+				subnet.Contains(s.fleet.Routers.Addr(o.Hops[0].At)) && !reused[subnet] {
+				seen = append(seen, hopAt{int32(i), [2]int32{s.fleet.Routers.AddrNumber(o.Hops[0].At)}})
+			}
+		}
+	}
+	return seen
 }
 
 func newLayer(depth, hosts int, seen []hopAt) *layer {

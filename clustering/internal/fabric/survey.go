@@ -37,20 +37,57 @@ func (s *survey) isNear(p pair) bool { return p.rtt < Near || !s.timed }
 
 func (p pair) isFar() bool { return p.rtt >= Near && p.rtt < evidence.Unknown }
 
+// newSurvey leaves out the lengths of hosts behind a tunnel, which would join all the racks
+// that they probed. To such a host, targets in several racks all seem to be in its own.
 func newSurvey(f *evidence.Fleet, hosts []evidence.HostID, inbound [][]*evidence.Observation) *survey {
-	s := &survey{fleet: f, timed: f.HasRTTs(), hosts: hosts, hasGateway: make([]bool, len(hosts))}
-	s.addPairs()
-	s.measured = slices.ContainsFunc(s.pairs, func(p pair) bool { return p.length != UnknownLength })
-	s.addLayers(inbound)
-	return s
-}
-
-func (s *survey) addPairs() {
-	position := make(map[evidence.HostID]int32, len(s.hosts))
-	for i, h := range s.hosts {
+	position := make(map[evidence.HostID]int32, len(hosts))
+	for i, h := range hosts {
 		position[h] = int32(i)
 	}
-	tunnelled := s.tunnelled()
+	without := func(tunnelled []bool) *survey {
+		s := &survey{fleet: f, timed: f.HasRTTs(), hosts: hosts, hasGateway: make([]bool, len(hosts))}
+		s.addPairs(position, tunnelled)
+		s.measured = slices.ContainsFunc(s.pairs, func(p pair) bool { return p.length != UnknownLength })
+		s.addLayers(inbound)
+		return s
+	}
+	suspects := shortSighted(f, hosts)
+	if !slices.Contains(suspects, true) {
+		return without(suspects)
+	}
+	levels := without(suspects).levels()
+	racks := levels[slices.IndexFunc(levels, func(l level) bool { return l.length == RackLength })].groupOf
+	tunnelled := make([]bool, len(hosts))
+	for i, h := range hosts {
+		probed := int32(index.None)
+		for _, o := range f.Hosts[h].Observations {
+			if j, within := position[o.Peer]; suspects[i] && within && !suspects[j] && o.TargetTTL > 0 {
+				tunnelled[i], probed = tunnelled[i] || probed != index.None && racks[j] != probed, racks[j]
+			}
+		}
+	}
+	return without(tunnelled)
+}
+
+// shortSighted marks the hosts that have measured lengths, but none beyond a rack, unless most are so.
+func shortSighted(f *evidence.Fleet, hosts []evidence.HostID) []bool {
+	marks, count := make([]bool, len(hosts)), 0
+	for i, h := range hosts {
+		longest := 0
+		for _, o := range f.Hosts[h].Observations {
+			longest = max(longest, int(o.TargetTTL), len(o.Hops)+min(1, len(o.Hops)))
+		}
+		if marks[i] = longest > 0 && longest <= int(RackLength)+1; marks[i] {
+			count++
+		}
+	}
+	if 2*count > len(hosts) {
+		clear(marks)
+	}
+	return marks
+}
+
+func (s *survey) addPairs(position map[evidence.HostID]int32, tunnelled []bool) {
 	var pairs []pair
 	for i, h := range s.hosts {
 		for _, o := range s.fleet.Hosts[h].Observations {
@@ -73,24 +110,6 @@ func (s *survey) addPairs() {
 	}
 }
 
-// tunnelled marks the hosts to which every target seems to be in their own rack, while
-// most others see farther. Their lengths would join all the racks that they probed.
-func (s *survey) tunnelled() []bool {
-	shortSighted, count := make([]bool, len(s.hosts)), 0
-	for i, h := range s.hosts {
-		shortSighted[i] = !slices.ContainsFunc(s.fleet.Hosts[h].Observations, func(o evidence.Observation) bool {
-			return o.TargetTTL > RackLength+1 || len(o.Hops) > int(RackLength)
-		})
-		if shortSighted[i] && len(s.fleet.Hosts[h].Observations) > 0 {
-			count++
-		}
-	}
-	if 2*count > len(s.hosts) {
-		clear(shortSighted)
-	}
-	return shortSighted
-}
-
 // A level is the groups that paths of up to some length make.
 type level struct {
 	length Length
@@ -111,7 +130,13 @@ func (s *survey) levels() (levels []level) {
 			}
 		}
 		before := count
-		if count = index.Flatten(groups); count < before || length == RackLength || length == UnknownLength {
+		count = index.Flatten(groups)
+		switch last := len(levels) - 1; {
+		case count == before && length != RackLength && length != UnknownLength:
+		case count > 1 && length > 3 && levels[last].length == length-1:
+			// A layer adds two routers to a path, so one more, below the top, is a detour.
+			copy(levels[last].groupOf, groups)
+		default:
 			levels = append(levels, level{length, slices.Clone(groups)})
 		}
 	}

@@ -15,8 +15,10 @@ const (
 	// There are at most maxLevels between the sites or leaves and the root.
 	maxLevels = 3
 	// minMerit is what a level must add for the average host: a tenth more than [tree.TierContrast].
-	// Above fabrics it takes regionMerit.
-	minMerit, regionMerit = 0.1, 0.3
+	minMerit = 0.1
+	// Above fabrics, RTTs that are regionGap times as long as all the shorter ones set regions apart, however
+	// few hosts they have. Sites that just happen to be nearer than others need regionMerit.
+	regionGap, regionMerit = 3, 0.3
 	// Where a level's clusters would have over maxFanOut children on average, a tenth of that is enough.
 	maxFanOut = 16
 	// A level that is not clear has spacing times as many clusters as the one above, or more, and the next as many again.
@@ -53,6 +55,11 @@ func (d *Dendrogram) ranksOfLevels(isLeaf []bool, previous *tree.Node) (ranks []
 	take := func(n int) {
 		if n > 0 && !slices.Contains(s.taken, n) {
 			ranks = append(ranks, s.take(n))
+		}
+	}
+	for n := 1; n < len(s.merges) && len(d.lengths) > 0; n++ {
+		if s.gapAfter(n) >= regionGap && len(s.taken) < maxLevels+2 {
+			take(n)
 		}
 	}
 	for _, level := range previous.Levels() {
@@ -153,8 +160,6 @@ func (s *levelSearch) best(unclearToo bool) (best int) {
 		spaced := !giant && below >= spacing*clusters(n) && clusters(n) >= spacing*above
 		least := minMerit
 		switch {
-		case len(s.lengths) > 0 && gap >= clearGap*clearGap: // a region, however few hosts it has
-			least = 0
 		case len(s.lengths) > 0:
 			least = regionMerit
 		case below > maxFanOut*above:

@@ -74,11 +74,9 @@ func (x *treeIndex) width(leaf *tree.Node) evidence.Millis {
 	}
 }
 
-// neighboursOf returns the hosts with the addresses next to one's, if they are in its subnet:
-// an IPv4 /24 or an IPv6 /48.
+// neighboursOf returns the hosts with the addresses next to one's, if they are in its subnet.
 func (x *treeIndex) neighboursOf(h evidence.HostID) []evidence.HostID {
-	addr := x.fleet.Hosts[h].Outward()
-	subnet := netip.PrefixFrom(addr, min(addr.BitLen()-8, 48))
+	subnet := evidence.SubnetOf(x.fleet.Hosts[h].Outward())
 	i, _ := slices.BinarySearchFunc(x.byAddr, h, x.fleet.CompareAddrs)
 	return slices.DeleteFunc(slices.Clone(index.Head(x.byAddr[max(0, i-1):], 2)), func(other evidence.HostID) bool {
 		return !subnet.Contains(x.fleet.Hosts[other].Outward())
