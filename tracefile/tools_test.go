@@ -3,6 +3,8 @@ package tracefile
 import (
 	"strings"
 	"testing"
+
+	"github.com/tracecluster/tracecluster/measure"
 )
 
 const toTarget = "web-1>[203.0.113.5] "
@@ -210,3 +212,21 @@ var pingExamples = []example{
 }
 
 func TestPingInAnyLanguage(t *testing.T) { checkExamples(t, pingExamples) }
+
+func TestPingKeepsTheHighestTTLOfItsReplies(t *testing.T) {
+	for text, want := range map[string]int{
+		pingTop + pingReply + strings.NewReplacer("seq=1", "seq=2", "ttl=56", "ttl=55").Replace(pingReply):              56,
+		"Pinging 203.0.113.5 with 32 bytes of data:\nReply from 203.0.113.5: bytes=32 time=3ms TTL=125\n":               125,
+		"PING6(56=40+8+8 bytes) 2001:db8::1 --> 2001:db8::5\n16 bytes from 2001:db8::5, icmp_seq=0 hlim=61 time=2 ms\n": 61,
+		pingTop + strings.Replace(pingReply, "ttl=56", "ttl=999", 1):                                                    0,
+		pingTop + pingSummary: 0,
+	} {
+		o := readString(t, text)
+		if len(o.measurements) != 1 {
+			t.Fatalf("%q gives %s %s", text, o.brief(), o.messages())
+		}
+		if ping, _ := o.measurements[0].(measure.Ping); ping.ReplyTTL != want {
+			t.Errorf("%q gives %+v, want a TTL of %d", text, ping, want)
+		}
+	}
+}

@@ -77,13 +77,19 @@ func (b binaries) importKillAndCompare(t *testing.T, database, file string, host
 	if rows = rows[1:]; len(rows) != hosts {
 		t.Fatalf("tracecluster cluster placed %d hosts, want %d", len(rows), hosts)
 	}
+	// The server may cluster while the import runs, and then hands out other ids for the same clusters.
+	served, found := map[string]string{}, map[string]string{}
 	servesWhatTheToolFinds := func(url string, version int64) {
 		client := newClient(t, url, token, nil)
 		for _, row := range rows {
 			resp, err := client.GetHostClusterWithResponse(t.Context(), row[0])
 			check(t, err)
-			if got := resp.JSON200; got.Cluster != row[1] || got.Version != version {
-				t.Fatalf("got %+v, want the cluster %s in version %d", got, row[1], version)
+			got := resp.JSON200
+			if served[row[1]] == "" && found[got.Cluster] == "" {
+				served[row[1]], found[got.Cluster] = got.Cluster, row[1]
+			}
+			if got.Cluster != served[row[1]] || got.Version != version {
+				t.Fatalf("got %+v, want the tool's cluster %s, served as %q, in version %d", got, row[1], served[row[1]], version)
 			}
 		}
 	}

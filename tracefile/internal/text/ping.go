@@ -24,6 +24,7 @@ var (
 	// pingTime matches a reply's time, which is followed by the TTL or by nothing that has a value.
 	pingTime     = regexp.MustCompile(`[^\s\d=]\s?([=<])\s?(\d+(?:[.,]\d+)?)` + pingUnit + `(?:\s*$|\s+(?:TTL=|\(|DUP))`)
 	pingSequence = regexp.MustCompile(`(?i)seq(?:uence)?[= ](\d{1,9})`)
+	pingTTL      = regexp.MustCompile(`(?i)\b(?:ttl|hlim)=(\d{1,3})\b`)
 	pingTitle    = regexp.MustCompile(`^\s*--- (?:Ping statistics for (\S+)|(\S+) ping6? statistics) ---`)
 	pingSent     = regexp.MustCompile(`(\d{1,9}) packet(?:s|\(s\))? transmitted`)
 	pingReceived = regexp.MustCompile(`(\d{1,9}) (?:packet(?:s|\(s\))? )?received`)
@@ -132,6 +133,7 @@ type pingRun struct {
 	header bool
 
 	rtts     []float64
+	replyTTL int   // the highest
 	sequence []int // the first and the last number of a request
 	failures int   // sentences in place of replies, since Windows does not number requests
 	// From the summary:
@@ -187,6 +189,9 @@ func (p *pingRun) readReply(f *parse.File, l input.Line, from netip.Addr, ms flo
 	default:
 		p.rtts = append(p.rtts, ms)
 		p.noteRequest(l.Text)
+		if ttl := pingTTL.FindStringSubmatch(l.Text); ttl != nil && integer(ttl[1]) <= measure.MaxTTL {
+			p.replyTTL = max(p.replyTTL, integer(ttl[1]))
+		}
 	}
 	return true
 }
@@ -239,6 +244,7 @@ func (p *pingRun) emit(f *parse.File, line int) {
 	}
 	ping := newPing(f, p.target, p.name)
 	ping.Summarize(p.rtts)
+	ping.ReplyTTL = p.replyTTL
 	// Windows counts "Destination host unreachable" as received, and then gives no times.
 	if p.received > ping.Received && (!p.windows || !p.least.IsZero() && len(p.rtts) == 0) {
 		ping.Received, ping.MeanRTT = p.received, measure.RTT{}
