@@ -228,3 +228,20 @@ func TestAResultWarnsOfWhatIsDoubtful(t *testing.T) {
 		}
 	}
 }
+
+func TestClustersThatNothingLinksAreNotSure(t *testing.T) {
+	var pings []measure.Measurement
+	for a := range 20 {
+		for b := a / 10 * 10; b < a; b++ {
+			pings = append(pings, ping(numbered(a), numbered(b), 5))
+		}
+	}
+	apart := onFiles(t, clustering.Options{}, pings...)
+	if len(apart.Leaves()) != 2 || apart.Levels[0].Certainty != 0 || !warnsOf(apart, clustering.WarnThin) {
+		t.Errorf("got %v, %+v and %v", leaves(apart), apart.Levels, apart.Warnings)
+	}
+	linked := onFiles(t, clustering.Options{}, append(pings, ping(numbered(0), numbered(10), 80))...)
+	if len(linked.Leaves()) != 2 || linked.Levels[0].Certainty != 1 {
+		t.Errorf("with a ping between them: got %v and %+v", leaves(linked), linked.Levels)
+	}
+}

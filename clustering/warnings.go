@@ -90,7 +90,7 @@ func (w *warnings) ofCertainty(root *tree.Node, x *rtt.Estimator, asked bool) {
 			w.addf(WarnNoBoundary, "the network has no clear boundaries at this granularity: only %.0f%% of the hosts are in a cluster that stands out; "+
 				"without a granularity, the clusters follow the network", 100*certaintyOf(l))
 		default:
-			w.addf(WarnThin, "only %.0f%% of the hosts are in a cluster that stands out from the noise; "+
+			w.addf(WarnThin, "only %.0f%% of the hosts are in a cluster that measurements set apart from the others; "+
 				"use a higher tier, or measure between the hosts", 100*certaintyOf(l))
 		}
 	}

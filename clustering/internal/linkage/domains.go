@@ -62,9 +62,12 @@ func (d *Dendrogram) domains(overlap []float64) (chosen []int32) {
 			// Beside fabrics, a building whose routers are hidden is a domain, sooner than its region.
 			merit += math.Abs(merit)
 		case b.site == index.None && b.height >= uniformity*b.floor:
-			if parts := choose(b.children[0]) + choose(b.children[1]); parts > merit {
+			// Parts without merit are mostly noise, even if the whole stands out no better.
+			parts := choose(b.children[0]) + choose(b.children[1])
+			if parts > max(merit, 0) {
 				return parts
 			}
+			merit = max(merit, parts)
 		}
 		chosen = append(chosen[:mark], id)
 		return merit

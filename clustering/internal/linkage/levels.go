@@ -137,11 +137,17 @@ func (d *Dendrogram) describe(clusters []cluster, rank evidence.Millis) {
 		// Where others have racks and pods, a site may too, unless it has one gateway.
 		if c.Level = level; b.group != nil && !b.sure && rank < fabric.Near || level.Inside && b.site == index.None && b.height < fabric.Near {
 			level.Hidden += int(b.size)
-		} else if sure {
+		} else if sure && !d.isUnlinked(c.branches[0]) {
 			level.Sure += int(b.size)
 		}
 		if b.isArbitrary() {
 			level.Arbitrary++
 		}
 	}
+}
+
+// isUnlinked reports whether only a lack of measurements sets a branch apart from the others.
+func (d *Dendrogram) isUnlinked(id int32) bool {
+	_, isRoot := slices.BinarySearch(d.roots, id)
+	return isRoot && len(d.roots) > 1 || d.branches[id].above >= rtt.FarApart
 }

@@ -149,19 +149,22 @@ func (e *Embedding) group(peers []Vector) {
 	}
 }
 
+// One in folds of the RTTs is held out at a time, until enoughErrors are known. With fewer, a
+// small fleet's noise is itself noisy (TestFigureAFewRandomPingsBeatVivaldi).
+const folds, enoughErrors = 10, 800
+
 // fitError returns an error that few short RTTs exceed in a fit. The points are bent to those
-// that they are given, so it fits again without one in ten, and tries those.
+// that they are given, so it fits again without some, and tries those.
 func fitError(peers []Vector, ranks []uint64, unit float64) evidence.Millis {
-	isHeldOut := func(i int, e Entry) bool { return (ranks[i]^ranks[e.To])%10 == 0 }
-	kept := make([]Vector, len(peers))
-	for i, v := range peers {
-		kept[i] = slices.DeleteFunc(slices.Clone(v), func(e Entry) bool { return isHeldOut(i, e) })
-	}
-	points := fit(kept, ranks, unit)
 	var errors []difference
-	for i, v := range peers {
-		for _, e := range v {
-			if isHeldOut(i, e) {
+	for fold := uint64(0); fold < folds && len(errors) < enoughErrors; fold++ {
+		kept := make([]Vector, len(peers))
+		for i, v := range peers {
+			kept[i] = slices.DeleteFunc(slices.Clone(v), func(e Entry) bool { return (ranks[i]^ranks[e.To])%folds == fold })
+		}
+		points := fit(kept, ranks, unit)
+		for i, v := range peers {
+			for _, e := range without(v, kept[i]) {
 				errors = append(errors, differenceOf(e.RTT, points.Between(int32(i), e.To)))
 			}
 		}

@@ -71,7 +71,7 @@ func TestFigureChurnMovesTheStatedSharesOfHosts(t *testing.T) {
 	}
 	got := fmt.Sprintf("at most %v%%; Vivaldi %v to %v%% continued, and %v to %v%% afresh",
 		slices.Max(ours), slices.Min(continued), slices.Max(continued), slices.Min(afresh), slices.Max(afresh))
-	if want := "at most 0.7%; Vivaldi 0.1 to 9.6% continued, and 17 to 42% afresh"; got != want {
+	if want := "at most 0.3%; Vivaldi 0.1 to 9.6% continued, and 17 to 42% afresh"; got != want {
 		t.Errorf("got %s\nwant %s", got, want)
 	}
 }
