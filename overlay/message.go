@@ -110,7 +110,7 @@ func (n *Node) Receive(e *Envelope) {
 			n.settle(e.serial, nil)
 		}
 	default:
-		if handle := n.handlers[e.Kind]; mine && handle != nil {
+		if handle := n.handlers[e.Kind]; mine && handle != nil && !n.absent {
 			handle(e)
 		} else if e.serial != 0 {
 			n.send(&Envelope{To: e.From, Kind: kindRefusal, serial: e.serial})

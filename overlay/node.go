@@ -46,8 +46,12 @@ type Config struct {
 	// Contacts are nodes that may be in the overlay, the longest-standing first.
 	Contacts []Peer
 	Timing   Timing
-	// Seed decides the node's ID and every other choice that it makes.
+	// Seed decides the node's ID and every other choice that it makes. Zero stands
+	// for one that is made from Addr and the time, so that no two nodes share it.
 	Seed uint64
+	// ID, unless it is zero, is the one that the node had in an earlier run with the
+	// same Tiers. Such a node must be started by [Node.Join].
+	ID ID
 }
 
 // A Node runs a protocol, and whatever is built on it, in an [Env].
@@ -64,17 +68,22 @@ type Node struct {
 	timerAt     time.Time  // when expire is next called; zero if it is not
 	unsettledAt time.Time
 	stopped     bool
+	absent      bool // whether it refuses all messages, before it returns
 }
 
-// NewNode returns a node that does nothing until its protocol is told to Join.
+// NewNode returns a node that does nothing until it is told to Join.
 func NewNode(env Env, config Config) *Node {
 	config.Timing = config.Timing.WithDefaults()
+	if config.Seed == 0 {
+		config.Seed = uint64(Hash(config.Addr)) ^ uint64(env.Now().UnixNano())
+	}
 	n := &Node{
 		env: env, config: config, random: rand.New(rand.NewPCG(config.Seed, 0)),
 		handlers: make(map[string]func(*Envelope)), unsettledAt: env.Now(),
+		serial: uint64(env.Now().UnixNano()), // above those of any earlier run
 	}
 	n.SetTiers(config.Tiers)
-	n.self.Addr = config.Addr
+	n.self = Peer{config.ID, config.Addr}
 	for n.self.ID == 0 {
 		n.self.ID = ID(n.random.Uint64())
 		if place := config.Design.Place; place != nil {
@@ -85,6 +94,19 @@ func NewNode(env Env, config Config) *Node {
 	hop.Serve(n, n.onHop)
 	n.protocol = config.Design.New(n)
 	return n
+}
+
+// Join starts the protocol. A node that returns under its former ID first refuses
+// all messages for two periods, so that its neighbours forget its former links.
+func (n *Node) Join() {
+	if n.absent = n.config.ID != 0; !n.absent {
+		n.protocol.Join()
+		return
+	}
+	n.After(2*n.Timing().Period, func() {
+		n.absent = false
+		n.protocol.Join()
+	})
 }
 
 // Self returns the node's own name.

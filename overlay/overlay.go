@@ -6,6 +6,8 @@
 // messages go out through it. The node's [Env] decides whether that is a real
 // network or a simulated one. Nothing here is safe for concurrent use; the Env
 // hands a node one event at a time.
+//
+// To run an overlay in a program, use package [github.com/tracecluster/tracecluster/overlay/node].
 package overlay
 
 import (
@@ -27,9 +29,9 @@ func Hash(name string) ID {
 // String returns sixteen hexadecimal digits.
 func (id ID) String() string { return fmt.Sprintf("%016x", uint64(id)) }
 
-// A Peer names one life of a node. A node draws a new ID whenever it starts,
-// so what was meant for its former life never reaches it. With a zero ID, a
-// Peer is whichever node is at Addr; the zero Peer is nobody.
+// A Peer names one life of a node. Unless it has kept its data, a node draws a
+// new ID whenever it starts, so what was meant for its former life never reaches it.
+// With a zero ID, a Peer is whichever node is at Addr; the zero Peer is nobody.
 type Peer struct {
 	ID   ID
 	Addr string

@@ -164,3 +164,19 @@ func FuzzEnvelope(f *testing.F) {
 		}
 	})
 }
+
+func TestNodesWithNoSeedDoNotShareAnID(t *testing.T) {
+	design := overlay.Design{New: func(n *overlay.Node) overlay.Protocol { return &line{node: n} }}
+	a := overlay.NewNode(stillEnv{}, overlay.Config{Design: design, Addr: "a"})
+	b := overlay.NewNode(stillEnv{}, overlay.Config{Design: design, Addr: "b"})
+	if a.Self().ID == b.Self().ID {
+		t.Errorf("both are %v", a.Self().ID)
+	}
+}
+
+// In a stillEnv, no time passes and nothing arrives.
+type stillEnv struct{}
+
+func (stillEnv) Now() time.Time              { return time.Unix(1, 0) }
+func (stillEnv) After(time.Duration, func()) {}
+func (stillEnv) Send(*overlay.Envelope)      {}

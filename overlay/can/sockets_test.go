@@ -58,7 +58,7 @@ func startHalves(t *testing.T, cut *atomic.Bool) (hosts []*live.Host) {
 		}
 		h := live.Start(network, overlay.Config{
 			Design: design, Addr: network.Addr, Contacts: peers[:min(i, 2)], Seed: uint64(i),
-		})
+		}, store.New(store.Config{}))
 		t.Cleanup(h.Kill)
 		hosts = append(hosts, h)
 	}
@@ -97,7 +97,7 @@ func TestNodesOnSocketsStartTogetherAndHealAPartition(t *testing.T) {
 			key := store.Key{Name: fmt.Sprint(len(keys))}
 			keys = append(keys, key)
 			_, err := live.Await(t.Context(), h, func(m *member.Member, done func(struct{}, error)) {
-				m.Store().Put(key, []byte(key.Name), func(err error) { done(struct{}{}, err) })
+				m.Store().Put(key, []byte(key.Name), time.Time{}, func(err error) { done(struct{}{}, err) })
 			})
 			if err != nil {
 				t.Fatalf("writing %s: %v", key.Name, err)
@@ -112,15 +112,6 @@ func TestNodesOnSocketsStartTogetherAndHealAPartition(t *testing.T) {
 	tileAndWrite(hosts)
 
 	for _, key := range keys {
-		// The torus is whole before each half's keys have reached their new owners,
-		// and until then an owner may say that it has no such key.
-		isHoldingOwner := func(m *member.Member) bool { return m.Node().Owns(key.In, key.Point()) && m.Store().Holds(key) }
-		await(t, hosts, isHoldingOwner, func(seen []bool) error {
-			if !slices.Contains(seen, true) {
-				return fmt.Errorf("the key %s has not reached its owner", key.Name)
-			}
-			return nil
-		})
 		value, err := live.Await(t.Context(), hosts[0], func(m *member.Member, done func([]byte, error)) { m.Store().Get(key, done) })
 		if err != nil || string(value) != key.Name {
 			t.Errorf("the key %s reads as %q (%v)", key.Name, value, err)

@@ -22,10 +22,11 @@ const (
 
 // A Mesh is one node's part in Saxons.
 type Mesh struct {
-	node     *overlay.Node
-	settings Settings
-	started  time.Time
-	onChange func()
+	node      *overlay.Node
+	settings  Settings
+	started   time.Time
+	onChange  func()
+	onSilence func(overlay.Peer)
 
 	ready  bool
 	rounds int
@@ -48,8 +49,10 @@ type Mesh struct {
 // must be valid.
 func New(n *overlay.Node, settings Settings) *Mesh {
 	m := &Mesh{
-		node: n, settings: settings, started: n.Now(), onChange: func() {},
-		vector: make(vector, len(settings.Landmarks)), core: core{beacon: coreBeacon{Core: n.Self().ID}},
+		node: n, settings: settings, started: n.Now(), onChange: func() {}, onSilence: func(overlay.Peer) {},
+		vector: make(vector, len(settings.Landmarks)),
+		// A node that returns under its ID must count on from its former beacons.
+		core: core{beacon: coreBeacon{Core: n.Self().ID}, rounds: uint64(n.Now().UnixMilli())},
 	}
 	shuffle.Serve(n, m.onShuffle)
 	invite.Serve(n, m.onInvite)
@@ -60,6 +63,9 @@ func New(n *overlay.Node, settings Settings) *Mesh {
 
 // OnChange has the mesh call f whenever it gains or loses a link.
 func (m *Mesh) OnChange(f func()) { m.onChange = f }
+
+// OnSilence has the mesh call f when it drops a neighbour that does not answer.
+func (m *Mesh) OnSilence(f func(overlay.Peer)) { m.onSilence = f }
 
 // Links returns the node's neighbours, oldest first. Links work both ways.
 func (m *Mesh) Links() []overlay.Link {
@@ -75,6 +81,7 @@ func (m *Mesh) Forget(peer overlay.Peer) {
 	if m.link(peer) != nil {
 		m.lost.Add(peer)
 		m.disconnect(peer)
+		m.onSilence(peer)
 	}
 }
 
@@ -101,9 +108,10 @@ func (m *Mesh) round() {
 	switch {
 	case tuning:
 		m.improve()
-	case !m.settings.Freeze && m.rounds%tunedSearchPeriods == 0:
-		m.fillRandom()
-		m.improve()
+	case m.rounds%tunedSearchPeriods == 0:
+		if m.fillRandom(); !m.settings.Freeze {
+			m.improve()
+		}
 	default:
 		m.probed = nil
 	}

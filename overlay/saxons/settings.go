@@ -42,9 +42,10 @@ type Settings struct {
 	Freeze bool
 }
 
-// DefaultSettings returns the paper's degree range, with links found by cluster.
+// DefaultSettings returns the paper's degree range, with links that are found by
+// cluster and then hold still.
 func DefaultSettings() Settings {
-	return Settings{Active: 4, MaxDegree: 16, Random: 1, Near: ByCluster, Threshold: 2 * time.Millisecond, Tuning: 32}
+	return Settings{Active: 4, MaxDegree: 16, Random: 1, Near: ByCluster, Threshold: 2 * time.Millisecond, Tuning: 32, Freeze: true}
 }
 
 // Validate says what is wrong with the settings, if anything.

@@ -116,20 +116,45 @@ func (d *DHT) redundant() bool {
 	return false
 }
 
+// youngPeriods is how long a landmark is not yet established. It covers the default
+// tuning of the mesh. More spread keys more evenly, and move more of them.
+const youngPeriods = 40
+
+func (d *DHT) young() bool {
+	return d.node.Now().Sub(d.levelSince) < youngPeriods*d.node.Timing().Period
+}
+
+// hasParent reports whether some landmark above the node lists it as a child.
+func (d *DHT) hasParent() bool {
+	for e := range d.table.all {
+		if e.level > d.level && e.Hops <= routingRadius(d.level) && slices.Contains(e.Advertisement.Children[d.level], d.table.self) {
+			return true
+		}
+	}
+	return false
+}
+
 // describeSelf renews the node's advertisement if that is out of date. A
 // landmark is one of its own children, so it owns keys like any other node.
+//
+// In the paper, every node in range is a child, so that any new link moves keys.
+// Here a landmark that is no longer young takes no established node as a new child.
 func (d *DHT) describeSelf() {
+	last, young := d.table.entry(d.table.self).Advertisement, d.young()
 	children := make([]circle, d.level)
 	for level := range children {
 		for e := range d.table.all {
-			if e.level >= level && e.Hops <= routingRadius(level) {
+			if e.level < level || e.Hops > routingRadius(level) {
+				continue
+			}
+			if _, listed := slices.BinarySearch(last.Children[level], e.id); listed || young || !e.Advertisement.Established {
 				children[level] = append(children[level], e.id)
 			}
 		}
 	}
-	last, contested := d.table.entry(d.table.self).Advertisement, d.contested()
-	if contested != last.Contested || !slices.EqualFunc(children, last.Children, slices.Equal) {
-		d.table.advertise(&advertisement{Peer: last.Peer, Version: last.Version + 1, Children: children, Contested: contested})
+	contested, established := d.contested(), !young && d.hasParent()
+	if contested != last.Contested || established != last.Established || !slices.EqualFunc(children, last.Children, slices.Equal) {
+		d.table.advertise(&advertisement{Peer: last.Peer, Version: last.Version + 1, Children: children, Contested: contested, Established: established})
 	}
 }
 
@@ -148,7 +173,7 @@ func (d *DHT) wanted() change {
 	// A landmark that is its own only child stays if it would be promoted again.
 	case d.level > 0 && !d.hasPeer(d.level-1):
 		return demotionByRule1
-	case d.level > 0 && d.redundant():
+	case d.level > 0 && d.young() && d.redundant():
 		return demotionByRule2
 	case d.contested():
 		return promotion
@@ -195,7 +220,7 @@ func (d *DHT) changeLevel() {
 	} else {
 		d.level--
 	}
-	d.plan = plan{}
+	d.plan, d.levelSince = plan{}, d.node.Now()
 	// The node's entry must have its new level before it lists its children.
 	last := d.table.entry(d.table.self).Advertisement
 	d.table.advertise(&advertisement{Peer: last.Peer, Version: last.Version + 1, Children: make([]circle, d.level)})

@@ -27,7 +27,7 @@ func grow(t *testing.T, hosts, randomLinks int, seed uint64) fleet {
 	t.Helper()
 	settings := saxons.Settings{Active: 2, MaxDegree: 8, Random: randomLinks, Near: saxons.ByProbe, Tuning: 16, Freeze: true}
 	f := fleet{sim.New(sim.Config{
-		Design: Design(settings), Hosts: hosts, Seed: seed,
+		Design: Design(settings), Hosts: hosts, Seed: seed, Store: sim.InMemory,
 		RTT: func(a, b int) float64 { return math.Abs(float64(a - b)) },
 	}), t}
 	for host := range hosts {
@@ -173,7 +173,7 @@ func TestReadsAreRightWhileTheHierarchyChanges(t *testing.T) {
 		f.RunUntil(time.Minute, func() bool { return open == 0 })
 	}
 	each(func(s *store.Store, key store.Key) {
-		s.Put(key, []byte(key.Name), func(err error) {
+		s.Put(key, []byte(key.Name), time.Time{}, func(err error) {
 			if open--; err != nil {
 				t.Fatal(err)
 			}
@@ -237,10 +237,10 @@ func TestALookUpTakesTheQuickerWayThoughItHasMoreHops(t *testing.T) {
 	}
 	short, quick := link(1, 50), link(2, 5)
 	e := entry{offers: []offer{{route{Hops: 1, RTT: 10}, short}, {route{Hops: 3, RTT: 30}, quick}}}
-	if got := e.nextHop(overlay.Peer{}); got != quick.Peer {
+	if got := e.nextHop(nil); got != quick.Peer {
 		t.Errorf("it goes to %v", got)
 	}
-	if got := e.nextHop(quick.Peer); got != short.Peer {
+	if got := e.nextHop(overlay.Path{quick.Peer}); got != short.Peer {
 		t.Errorf("from the quicker way, it goes on to %v", got)
 	}
 }

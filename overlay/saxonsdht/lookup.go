@@ -9,14 +9,17 @@ import (
 // A circle is a set of landmarks, in the order of their IDs.
 type circle []overlay.ID
 
-// owner returns the first landmark at or after the point that a key has at some
-// level, or zero if the circle is empty.
-func (c circle) owner(key overlay.ID, level int) overlay.ID {
-	if len(c) == 0 {
-		return 0
+// owner returns the first landmark of a circle at or after the point that a key has
+// at some level, or zero if there is none. It passes over those that have failed, as
+// the circle's author will when it hears of them.
+func (t *table) owner(c circle, key overlay.ID, level int) overlay.ID {
+	first, _ := slices.BinarySearch(c, point(key, level))
+	for i := range c {
+		if landmark := c[(first+i)%len(c)]; !t.hasFailed(landmark) {
+			return landmark
+		}
 	}
-	i, _ := slices.BinarySearch(c, point(key, level))
-	return c[i%len(c)]
+	return 0
 }
 
 // point is the hash for a level. Keys that are close at one level, and so reach
@@ -33,49 +36,48 @@ func point(key overlay.ID, level int) overlay.ID {
 // Via is the owner at the lowest level found so far, and Stage is one more than
 // that level. Unlike the paper's, the query goes on until it reaches the owner.
 func (d *DHT) NextHop(q *overlay.Query) overlay.Peer {
-	if q.In != overlay.Root || goesInCircles(q.Path) {
+	if q.In != overlay.Root || len(q.Path) > 0 && visits(q.Path, q.Path.Owner()) > maxVisits {
 		return overlay.Peer{}
 	}
 	level := q.Stage - 1
 	e := d.table.find(q.Via, level)
 	if level < 0 || e == nil {
 		level = d.topLevel
-		e = d.table.find(d.top.owner(q.Key, level), level)
+		e = d.table.find(d.table.owner(d.top, q.Key, level), level)
 	}
 	for ; e != nil && level > 0; level-- {
-		child := d.table.find(e.Advertisement.Children[level-1].owner(q.Key, level-1), level-1)
+		child := d.table.find(d.table.owner(e.Advertisement.Children[level-1], q.Key, level-1), level-1)
 		if child == nil {
 			break
 		}
 		e = child
 	}
 
-	var previous overlay.Peer
+	var passed overlay.Path
 	switch {
 	case e == nil:
 		return overlay.Peer{}
-	case e.id == q.Via && len(q.Path) > 1:
-		previous = q.Path[len(q.Path)-2]
+	case e.id == q.Via:
+		passed = q.Path
 	}
 	q.Stage, q.Via = level+1, e.id
 	if e.id == d.table.self && level == 0 && d.placed {
 		return d.node.Self()
 	}
-	return e.nextHop(previous)
+	return e.nextHop(passed)
 }
 
-// goesInCircles reports whether a query has been at its present node too often.
-// It may well pass twice, towards one owner and then towards the next. It comes
-// back more often while the routes to a dead landmark are dying out.
-func goesInCircles(path overlay.Path) bool {
-	const mostVisits = 3
-	visits := 0
-	for _, peer := range path {
-		if peer.ID == path.Owner().ID {
-			visits++
+// maxVisits is how often a query may be at one node. It may well pass twice,
+// towards one owner and then towards the next.
+const maxVisits = 3
+
+func visits(path overlay.Path, peer overlay.Peer) (n int) {
+	for _, passed := range path {
+		if passed.ID == peer.ID {
+			n++
 		}
 	}
-	return visits > mostVisits
+	return n
 }
 
 // Heirs implements [overlay.Protocol]. They are the nodes within two hops,

@@ -6,7 +6,7 @@
 // itself and its children to the nodes within its routing radius (advertise.go,
 // table.go), and changes level until each node has a parent and one is at the
 // top (hierarchy.go). A key goes from the top down, by another hash at each
-// level (lookup.go).
+// level (lookup.go). The routes to a dead landmark are voided by a notice (failure.go).
 package saxonsdht
 
 import (
@@ -29,7 +29,9 @@ type DHT struct {
 	mesh *saxons.Mesh
 
 	level int
-	plan  plan
+	// levelSince is when the node started, or last changed level.
+	levelSince time.Time
+	plan       plan
 
 	neighbours []*neighbour
 	table      table
@@ -53,8 +55,9 @@ type DHT struct {
 // New returns a hash table on a mesh of the same node.
 func New(n *overlay.Node, mesh *saxons.Mesh) *DHT {
 	d := &DHT{node: n, mesh: mesh, serial: 1}
-	d.table.self = n.Self().ID
-	d.table.advertise(&advertisement{Peer: n.Self()})
+	d.table.self, d.table.failures = n.Self().ID, make(map[overlay.ID]standingFailure)
+	// A node that returns under its ID must outdo what it said before.
+	d.table.advertise(&advertisement{Peer: n.Self(), Version: uint64(n.Now().UnixMilli())})
 	return d
 }
 
@@ -68,7 +71,10 @@ func (d *DHT) Join() {
 func (d *DHT) Start() {
 	announce.Handle(d.node, d.onUpdate)
 	repeat.Handle(d.node, d.onRepeat)
+	failed.Handle(d.node, d.onFailure)
+	d.levelSince = d.node.Now()
 	d.mesh.OnChange(d.recomputeSoon)
+	d.mesh.OnSilence(func(peer overlay.Peer) { d.reportFailure(peer.ID) })
 	d.node.Every(d.node.Timing().Period, d.round)
 	d.node.Every(refreshPeriods*d.node.Timing().Period, d.refresh)
 	d.recompute()
@@ -87,7 +93,10 @@ func (d *DHT) Forget(peer overlay.Peer) {
 }
 
 // Leave implements [overlay.Protocol].
-func (d *DHT) Leave() { d.mesh.Leave() }
+func (d *DHT) Leave() {
+	d.flood(overlay.Peer{}, failure{d.table.self, d.table.entry(d.table.self).Advertisement.Version})
+	d.mesh.Leave()
+}
 
 // Level returns the node's level in the hierarchy, from zero up.
 func (d *DHT) Level() int { return d.level }
@@ -101,7 +110,9 @@ func (d *DHT) Routes() (n int) {
 }
 
 func (d *DHT) round() {
-	if changed := d.followMesh(); d.expire() || changed || !d.placed {
+	changed, lapsed := d.followMesh(), d.table.expireFailures(d.node.Now())
+	matured := !d.young() && !d.table.entry(d.table.self).Advertisement.Established && d.hasParent()
+	if d.expire() || changed || lapsed || matured || !d.placed {
 		d.recomputeSoon()
 	}
 	if d.inDoubt || d.node.Now().Before(d.doubtUntil) {

@@ -2,6 +2,7 @@ package saxonsdht
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -16,6 +17,9 @@ type advertisement struct {
 	Children []circle
 	// Contested means that the landmark has peers and no parent.
 	Contested bool
+	// Established means that the landmark has had its level for a while, and is some
+	// parent's child. Released nodes never say so.
+	Established bool `cbor:",omitempty"`
 }
 
 func (a *advertisement) level() int { return len(a.Children) }
@@ -57,14 +61,15 @@ func (e *entry) inRange() bool { return e.Hops <= routingRadius(e.level) }
 // relayed reports whether the node's neighbours are sure to be, too.
 func (e *entry) relayed() bool { return e.Advertisement != nil && e.Hops < routingRadius(e.level) }
 
-// nextHop returns the neighbour with the quickest offer, or the second if the
-// query has just come from there. That may not be the node's own route, but it is
-// no slower, so a query gets nearer with each hop and makes no loop.
-func (e *entry) nextHop(previous overlay.Peer) overlay.Peer {
+// nextHop returns the neighbour with the quickest offer, of those that the query
+// has passed least often. While routes are being mended the quickest offers may
+// form a loop, which the query thus leaves.
+func (e *entry) nextHop(passed overlay.Path) overlay.Peer {
 	var best offer
+	var fewest int
 	for _, o := range e.offers {
-		if o.from.Peer != previous && (best.from == nil || byRTT(o, best) < 0) {
-			best = o
+		if n := visits(passed, o.from.Peer); best.from == nil || cmp.Or(cmp.Compare(n, fewest), byRTT(o, best)) < 0 {
+			best, fewest = o, n
 		}
 	}
 	if best.from == nil {
@@ -78,7 +83,8 @@ type table struct {
 	self    overlay.ID
 	entries []entry // by ID
 	// changed lists the landmarks of which the neighbours need news.
-	changed []overlay.ID
+	changed  []overlay.ID
+	failures map[overlay.ID]standingFailure
 }
 
 func (t *table) search(id overlay.ID) (int, bool) {
@@ -166,7 +172,13 @@ func (t *table) choose(e *entry) {
 	}
 	best := slices.MinFunc(e.offers, byHops)
 	newest := slices.MaxFunc(e.offers, func(a, b offer) int { return cmp.Compare(a.Advertisement.Version, b.Advertisement.Version) })
-	t.set(e, route{newest.Advertisement, best.Hops + 1, best.rtt()})
+	chosen := route{newest.Advertisement, best.Hops + 1, best.rtt()}
+	if f, stands := t.failures[e.id]; stands && f.version >= chosen.Advertisement.Version {
+		chosen.Hops = math.MaxInt
+	} else {
+		delete(t.failures, e.id)
+	}
+	t.set(e, chosen)
 }
 
 func (t *table) set(e *entry, r route) {

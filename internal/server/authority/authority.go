@@ -13,7 +13,8 @@ import (
 
 const (
 	// Validity is how long a node's certificate lasts, and so how long an overlay
-	// outlives its server.
+	// outlives its server. While the server is up, nodes want a far younger one of
+	// each other, so that a node which it refuses is soon out.
 	Validity = 7 * 24 * time.Hour
 	// skew is how far a node's clock may be behind the server's.
 	skew = time.Hour

@@ -15,7 +15,7 @@ func New() *cobra.Command {
 		Use:   "overlay-node",
 		Short: "Run or simulate overlays that put the clusters to work",
 	}
-	root.AddCommand(newRunCommand(), newSimulateCommand(), newCostCommand())
+	root.AddCommand(newRunCommand(), newPutCommand(), newGetCommand(), newSimulateCommand(), newCostCommand())
 	return root
 }
 

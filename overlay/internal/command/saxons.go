@@ -3,6 +3,7 @@ package command
 import (
 	"fmt"
 	"net/netip"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -27,7 +28,13 @@ func addSaxonsFlags(cmd *cobra.Command) *saxons.Settings {
 	addMeshFlags(cmd, "saxons-", s)
 	flags.StringVar((*string)(&s.Near), "saxons-near", string(s.Near), "the `method` of finding near hosts: cluster, landmarks or probe")
 	flags.StringSliceVar(&s.Landmarks, "saxons-landmarks", nil, "the `IP:PORT` of each landmark node, in the same order at every node")
-	flags.BoolVar(&s.Freeze, "saxons-freeze", false, "look for no shorter links after tuning, so that fewer keys move")
+	flags.BoolFunc("saxons-retune", "go on looking for shorter links after tuning, though that moves keys", func(text string) error {
+		retune, err := strconv.ParseBool(text)
+		s.Freeze = !retune
+		return err
+	})
+	flags.BoolVar(&s.Freeze, "saxons-freeze", s.Freeze, "the opposite of --saxons-retune")
+	flags.Lookup("saxons-freeze").Hidden = true
 	return s
 }
 

@@ -134,6 +134,7 @@ func aPartitionHeals(f *fleet) {
 	network.Partition(nil)
 	f.live = all
 	f.agree()
+	f.verify() // the keys have yet to reach their owners
 	f.replicated()
 	f.verify()
 }

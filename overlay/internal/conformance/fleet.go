@@ -223,7 +223,7 @@ func (f *fleet) write(cluster overlay.Cluster, n int) {
 			key := store.Key{In: cluster, Name: fmt.Sprint("key ", f.writes*n/4+i)}
 			acknowledged := func(err error) { done(&reply{err: err}) }
 			if value, ok := f.values[key]; ok {
-				m.Store().Put(key, []byte(value), acknowledged)
+				m.Store().Put(key, []byte(value), time.Time{}, acknowledged)
 			} else {
 				m.Store().Delete(key, acknowledged)
 			}

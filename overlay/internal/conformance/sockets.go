@@ -9,6 +9,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport/transporttest"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
 )
 
 // sockets is a testbed on the loopback interface, with a real clock.
@@ -37,7 +38,7 @@ func (s *sockets) start(host int, tiers []overlay.Tier) {
 	network := s.authority.Admit(s.config.Design.Name)
 	s.config.Addr, s.config.Tiers = network.Addr, tiers
 	s.config.Seed++
-	s.hosts[host] = live.Start(network, s.config)
+	s.hosts[host] = live.Start(network, s.config, store.New(store.Config{}))
 	s.config.Contacts = append(slices.Clip(s.config.Contacts), overlay.Peer{Addr: network.Addr})
 }
 

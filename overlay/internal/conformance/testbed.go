@@ -37,7 +37,7 @@ type simulation struct{ *sim.Sim }
 
 func simulated(t reporter, design overlay.Design, seed uint64, encode bool) *fleet {
 	s := sim.New(sim.Config{
-		Design: design, Hosts: hosts, Seed: seed, Encode: encode,
+		Design: design, Hosts: hosts, Seed: seed, Encode: encode, Store: sim.InMemory,
 		RTT: func(a, b int) float64 { return float64(2 + (a^b)%4*20 + (a+b)%5) },
 	})
 	return newFleet(t, design, simulation{s}, mendPeriods, s.Timing().Period)

@@ -4,29 +4,36 @@ package live
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
 )
+
+// ErrStopped is the error of work that a host stopped before it was done.
+var ErrStopped = errors.New("the node has stopped")
 
 // A Host is a running member. It is safe for concurrent use.
 type Host struct {
 	transport *transport.Transport
+	stopped   chan struct{}
+	stopOnce  sync.Once
 
 	mu     sync.Mutex // held while the member handles an event
 	member *member.Member
 }
 
 // Start has a member join an overlay.
-func Start(network transport.Config, config overlay.Config, services ...member.Service) *Host {
-	h := new(Host)
+func Start(network transport.Config, config overlay.Config, keys *store.Store, services ...member.Service) *Host {
+	h := &Host{stopped: make(chan struct{})}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.transport = transport.Start(network, hostEnv{h})
-	h.member = member.Join(hostEnv{h}, config, services...)
+	h.member = member.Join(hostEnv{h}, config, keys, services...)
 	return h
 }
 
@@ -39,7 +46,7 @@ func (h *Host) Do(f func(*member.Member)) {
 }
 
 // Await is [Host.Do] for work that ends at a later event, by calling done. It
-// returns what done was first given, or the context's error.
+// returns what done was first given, the context's cause, or [ErrStopped].
 func Await[T any](ctx context.Context, h *Host, start func(m *member.Member, done func(T, error))) (T, error) {
 	type result struct {
 		value T
@@ -59,18 +66,36 @@ func Await[T any](ctx context.Context, h *Host, start func(m *member.Member, don
 		return r.value, r.err
 	case <-ctx.Done():
 		var none T
-		return none, ctx.Err()
+		return none, context.Cause(ctx)
+	case <-h.stopped:
+		var none T
+		return none, ErrStopped
 	}
 }
+
+// Run is [Await] for work that has no result.
+func Run(ctx context.Context, h *Host, start func(m *member.Member, done func(error))) error {
+	_, err := Await(ctx, h, func(m *member.Member, done func(struct{}, error)) {
+		start(m, func(err error) { done(struct{}{}, err) })
+	})
+	return err
+}
+
+// Transport returns the host's end of the network.
+func (h *Host) Transport() *transport.Transport { return h.transport }
 
 // Leave hands the member's keys over and stops it. If ctx ends first, it stops
 // the member all the same, and returns the context's error.
 func (h *Host) Leave(ctx context.Context) error {
-	_, err := Await(ctx, h, func(m *member.Member, done func(struct{}, error)) {
-		m.Leave(func() { done(struct{}{}, nil) })
-	})
+	err := Run(ctx, h, func(m *member.Member, done func(error)) { m.Leave(func() { done(nil) }) })
 	h.stop(time.Second)
 	return err
+}
+
+// Suspend stops a member that means to return with its keys.
+func (h *Host) Suspend() {
+	h.Do((*member.Member).Suspend)
+	h.stop(time.Second)
 }
 
 // Kill stops the member with no word to its peers.
@@ -78,6 +103,7 @@ func (h *Host) Kill() { h.stop(0) }
 
 func (h *Host) stop(grace time.Duration) {
 	h.Do(func(m *member.Member) { m.Node().Stop() })
+	h.stopOnce.Do(func() { close(h.stopped) })
 	h.transport.Close(grace)
 }
 

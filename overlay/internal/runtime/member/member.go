@@ -31,9 +31,9 @@ type Member struct {
 	onLeft              func() // set once the member is to leave
 }
 
-// Join starts a member.
-func Join(env overlay.Env, config overlay.Config, services ...Service) *Member {
-	m := &Member{env: env, config: config, store: store.New(), services: services}
+// Join starts a member. The store is nil for one that only routes.
+func Join(env overlay.Env, config overlay.Config, keys *store.Store, services ...Service) *Member {
+	m := &Member{env: env, config: config, store: keys, services: services}
 	m.join()
 	return m
 }
@@ -42,11 +42,28 @@ func (m *Member) join() {
 	m.node = overlay.NewNode(m.env, m.config)
 	m.config.Seed, m.config.Tiers = m.node.Rand().Uint64(), m.node.Tiers()
 	m.moving, m.handingOver = false, false
-	m.node.Protocol().Join()
-	m.store.Attach(m.node)
+	m.node.Join()
+	if m.store != nil {
+		m.store.Attach(m.node)
+		if m.config.ID != 0 {
+			m.meetVicinity()
+		}
+	}
+	m.config.ID = 0
 	for _, service := range m.services {
 		service.Attach(m.node)
 	}
+}
+
+// meetVicinity makes contacts of the nodes that the store remembers from an earlier run.
+func (m *Member) meetVicinity() {
+	contacts := slices.Clone(m.config.Contacts)
+	for _, other := range m.store.Vicinity().Members() {
+		if contact := (overlay.Peer{Addr: other.Self.Addr}); !slices.Contains(contacts, contact) {
+			contacts = append(contacts, contact)
+		}
+	}
+	m.Meet(contacts)
 }
 
 // Node returns the present node.
@@ -55,8 +72,11 @@ func (m *Member) Node() *overlay.Node { return m.node }
 // Store returns the member's way into the key-value store.
 func (m *Member) Store() *store.Store { return m.store }
 
-// Ready reports whether the member has joined and is not on its way out.
-func (m *Member) Ready() bool { return !m.handingOver && m.node.Protocol().Ready() }
+// Ready reports whether the member has joined, can answer for its keys, and is not
+// on its way out.
+func (m *Member) Ready() bool {
+	return !m.handingOver && m.node.Protocol().Ready() && (m.store == nil || m.store.Ready())
+}
 
 // Meet gives the member fresh contacts.
 func (m *Member) Meet(contacts []overlay.Peer) {
@@ -87,26 +107,40 @@ func (m *Member) Leave(done func()) {
 	m.handOver()
 }
 
+// Suspend stops a member that means to return with its keys.
+func (m *Member) Suspend() {
+	m.handingOver = true
+	m.store.Vicinity().Goodbye(true)
+	m.node.Protocol().Leave()
+	m.node.Stop()
+}
+
 func (m *Member) handOver() {
 	if m.handingOver {
 		return
 	}
-	m.handingOver = true
-	m.store.HandOver(func() {
-		// The neighbours are fresher contacts than any, and need no server.
-		var neighbours []overlay.Peer
-		for _, link := range m.node.Protocol().Links() {
-			neighbours = append(neighbours, overlay.Peer{Addr: link.Peer.Addr})
-		}
-		m.node.Protocol().Leave()
-		m.node.Stop()
-		if m.onLeft != nil {
-			m.onLeft()
-			return
-		}
-		if len(neighbours) > 0 {
-			m.config.Contacts = neighbours
-		}
-		m.join()
-	})
+	if m.handingOver = true; m.store == nil {
+		m.depart()
+	} else {
+		m.store.HandOver(m.depart)
+	}
+}
+
+// depart ends the node, and starts the next unless the member is leaving.
+func (m *Member) depart() {
+	// The neighbours are fresher contacts than any, and need no server.
+	var neighbours []overlay.Peer
+	for _, link := range m.node.Protocol().Links() {
+		neighbours = append(neighbours, overlay.Peer{Addr: link.Peer.Addr})
+	}
+	m.node.Protocol().Leave()
+	m.node.Stop()
+	if m.onLeft != nil {
+		m.onLeft()
+		return
+	}
+	if len(neighbours) > 0 {
+		m.config.Contacts = neighbours
+	}
+	m.join()
 }

@@ -39,13 +39,17 @@ func (t *Transport) accept() {
 
 // serve returns an error only if the peer is not admitted or breaks a rule.
 func (t *Transport) serve(raw net.Conn) error {
-	defer t.hold(raw)()
-	conn := tls.Server(raw, t.config.Identity.tls())
 	handshake, cancel := context.WithTimeout(t.ctx, peerTimeout)
 	defer cancel()
-	if err := conn.HandshakeContext(handshake); err != nil {
+	conn, err := t.admit(handshake, tls.Server(raw, t.config.Identity.tls(envelopeProtocol, streamProtocol)), "")
+	if err != nil {
 		return err
 	}
+	if conn.ConnectionState().NegotiatedProtocol == streamProtocol {
+		t.offerStream(conn)
+		return nil
+	}
+	defer conn.Close() //nolint:errcheck // nothing is left to send
 
 	over := make(chan struct{})
 	defer close(over)
@@ -59,9 +63,12 @@ func (t *Transport) serve(raw net.Conn) error {
 		if err != nil {
 			break
 		}
-		if err := t.deliver(frame); err != nil {
+		var e overlay.Envelope
+		if err := e.UnmarshalBinary(frame); err != nil {
 			return err
 		}
+		conn.listensAt(e.From.Addr)
+		t.receiver.Receive(&e)
 	}
 	return nil
 }
@@ -92,13 +99,4 @@ func readFrame(in io.Reader) ([]byte, error) {
 	frame := make([]byte, length)
 	_, err := io.ReadFull(in, frame)
 	return frame, err
-}
-
-func (t *Transport) deliver(frame []byte) error {
-	var e overlay.Envelope
-	if err := e.UnmarshalBinary(frame); err != nil {
-		return err
-	}
-	t.receiver.Receive(&e)
-	return nil
 }

@@ -2,8 +2,6 @@ package transport
 
 import (
 	"bufio"
-	"context"
-	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -72,30 +70,26 @@ func (t *Transport) run(box *outbox) {
 
 func (t *Transport) deliverToSelf(frames [][]byte) error {
 	for _, frame := range frames {
-		if err := t.deliver(frame); err != nil {
+		var e overlay.Envelope
+		if err := e.UnmarshalBinary(frame); err != nil {
 			return err
 		}
+		t.receiver.Receive(&e)
 	}
 	return nil
 }
 
 func (t *Transport) connect(box *outbox) error {
-	ctx, cancel := context.WithTimeout(t.ctx, peerTimeout)
-	defer cancel()
-	raw, err := t.config.Dial(ctx, "tcp", box.addr)
+	conn, err := t.dial(t.ctx, box.addr, envelopeProtocol)
 	if err != nil {
 		return err
 	}
-	defer t.hold(raw)()
-	conn := tls.Client(raw, t.config.Identity.tls())
-	if err := conn.HandshakeContext(ctx); err != nil {
-		return err
-	}
+	defer conn.Close() //nolint:errcheck // what was sent has been waited for
 
 	broken := make(chan error, 1)
 	t.readers.Go(func() {
 		broken <- awaitSilence(conn)
-		_ = raw.Close() // a write may be blocked
+		_ = conn.Close() // a write may be blocked
 	})
 	out := bufio.NewWriter(conn)
 	err = t.drain(box, broken, func(frames [][]byte) error {

@@ -4,6 +4,7 @@
 // A node dials each peer that it has something for, and sends frames on that
 // connection only: a length of four bytes, big-endian, and an envelope. The
 // peer sends back a byte every second, which shows that the path still works.
+// Bulk data has connections of its own, so that it holds no envelope up (streams.go).
 package transport
 
 import (
@@ -60,7 +61,10 @@ type Transport struct {
 	readers, senders sync.WaitGroup
 	closing          chan struct{}
 
+	streams chan net.Conn // for [Transport.Streams]
+
 	mu       sync.Mutex
+	admitted map[*admittedConn]struct{}
 	outboxes map[string]*outbox // nil once closing
 }
 
@@ -70,6 +74,7 @@ func Start(config Config, receiver Receiver) *Transport {
 		config.Dial = new(net.Dialer).DialContext
 	}
 	t := &Transport{config: config, receiver: receiver, closing: make(chan struct{}), outboxes: make(map[string]*outbox)}
+	t.streams, t.admitted = make(chan net.Conn), make(map[*admittedConn]struct{})
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.readers.Go(t.accept)
 	return t
@@ -91,14 +96,4 @@ func (t *Transport) Close(grace time.Duration) {
 	t.cancel()
 	_ = t.config.Listener.Close() // nothing is lost if that fails
 	t.readers.Wait()
-}
-
-// hold ties a connection to the transport. It is closed when the transport is,
-// or when release is called.
-func (t *Transport) hold(conn net.Conn) (release func()) {
-	stop := context.AfterFunc(t.ctx, func() { _ = conn.Close() })
-	return func() {
-		stop()
-		_ = conn.Close()
-	}
 }

@@ -35,7 +35,7 @@ func start(t *testing.T, config transport.Config) *end {
 }
 
 func (e *end) send(to *end, kind string) {
-	e.Send(&overlay.Envelope{To: overlay.Peer{Addr: to.addr}, Kind: kind})
+	e.Send(&overlay.Envelope{From: overlay.Peer{Addr: e.addr}, To: overlay.Peer{Addr: to.addr}, Kind: kind})
 }
 
 func (e *end) expect(t *testing.T, want string) {
@@ -135,4 +135,32 @@ func expectToBeCutOff(t *testing.T, to *end, config *tls.Config, data []byte) {
 		t.Errorf("the connection stayed open, or %d messages were heard", len(to.heard))
 	}
 	_ = raw.Close()
+}
+
+func TestOnlyAPeerWhoseCertificateIsNotRenewedIsExpelled(t *testing.T) {
+	authority := transporttest.NewAuthority(t)
+	own, renewing, refused := authority.Admit("chord"), authority.Admit("chord"), authority.Admit("chord")
+	a, b, c := start(t, own), start(t, renewing), start(t, refused)
+	for _, peer := range []*end{b, c} {
+		peer.send(a, "hello")
+		a.expect(t, "hello")
+	}
+
+	authority.Now = func() time.Time { return time.Now().Add(10 * time.Minute) }
+	authority.Renew(own.Identity, "chord")
+	authority.Renew(renewing.Identity, "chord")
+	cutoff, _ := own.Identity.Validity()
+	own.Identity.SetCutoff(cutoff)
+	a.Expel()
+	c.expect(t, "unreachable")
+	c.send(a, "again")
+	c.expect(t, "unreachable")
+	b.send(a, "still here")
+	if a.expect(t, "still here"); len(b.heard) > 0 {
+		t.Errorf("the peer with a new certificate heard %q", <-b.heard)
+	}
+
+	own.Identity.Withdraw()
+	a.Expel()
+	b.expect(t, "unreachable")
 }

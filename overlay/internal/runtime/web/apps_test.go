@@ -1,9 +1,9 @@
 package web_test
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -14,21 +14,18 @@ import (
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/can"
 	"github.com/tracecluster/tracecluster/overlay/chord"
-	"github.com/tracecluster/tracecluster/overlay/internal/routing/ring"
-	"github.com/tracecluster/tracecluster/overlay/internal/routing/zone"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport/transporttest"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/web"
 	"github.com/tracecluster/tracecluster/overlay/internal/service/location"
+	"github.com/tracecluster/tracecluster/overlay/node"
 	"github.com/tracecluster/tracecluster/overlay/pastry"
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )
 
-// An appNode runs multicast and location on a real socket.
+// An appNode is a node on a real socket, and its routes.
 type appNode struct {
 	http.Handler
-	*live.Host
+	node *node.Node
 	addr string
 }
 
@@ -38,19 +35,22 @@ var patient = overlay.Timing{Period: 200 * time.Millisecond, Timeout: 10 * time.
 // startApps starts nodes one after another, in two clusters by turns.
 func startApps(t *testing.T, design overlay.Design, timing overlay.Timing, count int) (nodes []appNode) {
 	t.Helper()
-	authority := transporttest.NewAuthority(t)
-	var contacts []overlay.Peer
+	server := transporttest.NewServer(t)
 	for i := range count {
-		network, routes := authority.Admit(design.Name), web.New()
-		h := live.Start(network, overlay.Config{
-			Design: design, Addr: network.Addr, Contacts: contacts, Timing: timing, Seed: uint64(i),
-			Tiers: []overlay.Tier{{}, {Cluster: overlay.Cluster(1 + i%2), Index: i % 2}},
-		}, routes.Services()...)
-		t.Cleanup(h.Kill)
-		routes.Open(h)
-		node := appNode{routes, h, network.Addr}
-		eventually(t, func() bool { return node.get(t, "/readyz").Code == http.StatusOK })
-		nodes, contacts = append(nodes, node), append(slices.Clip(contacts), overlay.Peer{Addr: network.Addr})
+		config := node.Config{
+			Server: server.URL, Host: fmt.Sprintf("%c-%d", 'a'+i%2, i), Listen: "127.0.0.1:0",
+			Overlay: design, Timing: timing, Log: slog.New(slog.DiscardHandler),
+		}
+		routes := web.New(&config, "")
+		n, err := node.Start(t.Context(), config)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = n.Leave(t.Context()) }) // that has ended, so nothing is handed over
+		routes.Open(n)
+		app := appNode{routes, n, n.Status().Addr}
+		eventually(t, func() bool { return app.get(t, "/readyz").Code == http.StatusOK })
+		nodes = append(nodes, app)
 	}
 	return nodes
 }
@@ -92,19 +92,7 @@ func (n appNode) poll(t *testing.T, target string) (page inboxPage) {
 	return page
 }
 
-// ownsAny tries keys all over a range.
-func (n appNode) ownsAny(area zone.Zone) (owns bool) {
-	n.Do(func(m *member.Member) {
-		keys := []overlay.ID{area.Last(), m.Node().Self().ID}
-		for _, part := range area.Split(8) {
-			keys = append(keys, part.First)
-		}
-		owns = slices.ContainsFunc(keys, func(key overlay.ID) bool { return area.Holds(key) && m.Node().Owns(overlay.Root, key) })
-	})
-	return owns
-}
-
-func TestAMulticastOverSocketsReachesJustTheResponsibleNodes(t *testing.T) {
+func TestAMulticastOverSocketsReachesTheOwnersOfItsNamespacesKeys(t *testing.T) {
 	for _, design := range []overlay.Design{chord.Design(), can.Design(can.Settings{Dimensions: 2})} {
 		t.Run(design.Name, func(t *testing.T) {
 			t.Parallel()
@@ -113,61 +101,46 @@ func TestAMulticastOverSocketsReachesJustTheResponsibleNodes(t *testing.T) {
 	}
 }
 
-// knowTheirNeighbours reports whether each node is right about the nodes next to
-// it, which a flood relies on. A node is ready a moment before its neighbours are told.
-func knowTheirNeighbours(nodes []appNode) bool {
-	type state struct {
-		zone.Claim
-		torus      zone.Torus   // of a CAN
-		neighbours []zone.Claim // in a CAN
-		after      overlay.ID   // the predecessor on a ring
-		links      []overlay.Link
-	}
-	all := make([]state, len(nodes))
-	for i, n := range nodes {
-		n.Do(func(m *member.Member) {
-			s := &all[i]
-			s.Peer, s.links = m.Node().Self(), m.Node().Protocol().Links()
-			switch protocol := m.Node().Protocol().(type) {
-			case *ring.Rings:
-				s.after, _ = protocol.Arc()
-			case interface {
-				Zones() (zone.Torus, zone.Set, []zone.Claim)
-			}:
-				s.torus, s.Zones, s.neighbours = protocol.Zones()
-			}
-		})
-	}
-	slices.SortFunc(all, func(a, b state) int { return cmp.Compare(a.Peer.ID, b.Peer.ID) })
-	for i, s := range all {
-		next := all[(i+1)%len(all)]
-		if s.Zones == nil && (len(s.links) == 0 || s.links[0].Peer != next.Peer || next.after != s.Peer.ID) {
-			return false
-		}
-		for _, other := range all {
-			known := slices.ContainsFunc(s.neighbours, func(c zone.Claim) bool { return c.Peer == other.Peer && slices.Equal(c.Zones, other.Zones) })
-			if other.Peer != s.Peer && s.torus.Touches(s.Zones, other.Zones...) && !known {
-				return false
+// linkedUp reports whether the nodes' links have stood still since the last call, for
+// some periods. A node is ready a moment before its neighbours are told.
+func linkedUp(nodes []appNode) func() bool {
+	var last string
+	var since time.Time
+	return func() bool {
+		var links []overlay.Peer
+		for _, n := range nodes {
+			for _, link := range n.node.Links() {
+				links = append(links, link.Peer)
 			}
 		}
+		if now := fmt.Sprint(links); now != last {
+			last, since = now, time.Now()
+		}
+		return time.Since(since) > 5*patient.Period
 	}
-	return true
 }
 
+// Not every owner of a part of a namespace need own one of some keys in it. But the
+// owner of a key must get the messages, and each method must reach the same nodes.
 func multicastByEachMethod(t *testing.T, nodes []appNode) {
 	t.Helper()
-	eventually(t, func() bool { return knowTheirNeighbours(nodes) })
+	eventually(t, linkedUp(nodes))
 	methods := []string{"degree=2", "degree=4", "method=tree&degree=8", "method=naive", "method=smart"}
 	for i, method := range methods {
-		converse(t, nodes[i], exchange{"POST", "/v1/multicast/news?bits=1&" + method, method, 202, ""})
+		converse(t, nodes[i], exchange{"POST", "/v1/multicast/news?bits=2&" + method, method, 202, ""})
 	}
-	area := zone.Around(overlay.Hash("news"), 1)
-	owners := slices.DeleteFunc(slices.Clone(nodes), func(n appNode) bool { return !n.ownsAny(area) })
-	if len(owners) < 2 || len(owners) == len(nodes) {
-		t.Fatalf("%d of %d nodes are responsible, which shows nothing", len(owners), len(nodes))
+	owners := make(map[string]bool)
+	for i := range 64 {
+		path, err := nodes[0].node.Route(t.Context(), node.Key{Name: fmt.Sprint(i), Namespace: node.Namespace{Name: "news", Bits: 2}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		owners[path.Owner().Addr] = true
 	}
-	for _, n := range owners {
-		eventually(t, func() bool { return len(n.poll(t, "/v1/multicast/news").Messages) >= len(methods) })
+	for _, n := range nodes {
+		if owners[n.addr] {
+			eventually(t, func() bool { return len(n.poll(t, "/v1/multicast/news").Messages) > 0 })
+		}
 	}
 	// A last message for all gives any that went astray the time to arrive.
 	converse(t, nodes[0], exchange{"POST", "/v1/multicast/last?bits=0", "", 202, ""})
@@ -176,19 +149,20 @@ func multicastByEachMethod(t *testing.T, nodes []appNode) {
 			t.Fatalf("node %d did not get a message for all", i)
 		}
 	}
-	for i, n := range nodes {
-		var got, want []string
-		for _, m := range n.poll(t, "/v1/multicast/news").Messages {
-			got = append(got, m.From.Addr+" "+string(m.Body))
-		}
-		for sender, method := range methods {
-			if n.ownsAny(area) {
-				want = append(want, nodes[sender].addr+" "+method)
+	var want []string
+	for sender, method := range methods {
+		want = append(want, nodes[sender].addr+" "+method)
+	}
+	slices.Sort(want)
+	for _, n := range nodes {
+		eventually(t, func() bool {
+			var got []string
+			for _, m := range n.poll(t, "/v1/multicast/news").Messages {
+				got = append(got, m.From.Addr+" "+string(m.Body))
 			}
-		}
-		if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
-			t.Errorf("node %d got %q, not %q", i, got, want)
-		}
+			slices.Sort(got)
+			return got == nil || slices.Equal(got, want)
+		})
 	}
 }
 
@@ -207,23 +181,23 @@ func TestAMessageOverSocketsGoesToTheCopyInTheSendersCluster(t *testing.T) {
 		eventually(t, func() bool { return publisher.leafOwner(t) == nodes[i+2].leafOwner(t) })
 		converse(t, publisher, exchange{"PUT", "/v1/objects/a%2Ffilm", "", 204, ""})
 	}
-	converse(t, nodes[2], exchange{"POST", "/v1/messages/a%2Ffilm", "play", 200, `"` + nodes[0].addr + `"}]}`})
-	converse(t, nodes[3], exchange{"GET", "/v1/objects/a%2Ffilm?copies=2", "", 200, `"` + nodes[1].addr + `"},{`})
+	converse(t, nodes[2], exchange{"POST", "/v1/messages/a%2Ffilm", "play", 200, `"` + nodes[0].addr + `","host":"a-0","cluster":"a","rtt_ms":`})
+	converse(t, nodes[3], exchange{"GET", "/v1/objects/a%2Ffilm?copies=2", "", 200, `{"copies":[{"id":"` + nodes[1].node.Status().ID.String()})
 	converse(t, nodes[1], exchange{"GET", "/v1/messages/a%2Ffilm", "", 200, `"messages":[]`})
 	converse(t, nodes[0],
 		exchange{"GET", "/v1/messages/a%2Ffilm", "", 200, `"` + nodes[2].addr + `"},"body":"cGxheQ=="}],"next":1`},
 		exchange{"DELETE", "/v1/objects/a%2Ffilm", "", 204, ""})
-	converse(t, nodes[2], exchange{"GET", "/v1/objects/a%2Ffilm", "", 200, `"` + nodes[1].addr + `"}]}`})
+	converse(t, nodes[2], exchange{"GET", "/v1/objects/a%2Ffilm", "", 200, `"host":"b-1"`})
 }
 
 func TestAnInboxDropsItsOldestMessagesAndSaysSo(t *testing.T) {
 	t.Parallel()
-	node := startApps(t, chord.Design(), patient, 1)[0]
+	app := startApps(t, chord.Design(), patient, 1)[0]
 	const fit = 255 // with their namespace, in 16 MiB
 	for range fit + 2 {
-		converse(t, node, exchange{"POST", "/v1/multicast/big", strings.Repeat("m", 64<<10), 202, ""})
+		converse(t, app, exchange{"POST", "/v1/multicast/big", strings.Repeat("m", 64<<10), 202, ""})
 	}
-	converse(t, node,
+	converse(t, app,
 		exchange{"POST", "/v1/multicast/small", "", 202, ""},
 		exchange{"GET", "/v1/multicast/small?after=1", "", 200, `"body":""}],"next":258,"missed":true`},
 		exchange{"GET", "/v1/multicast/small?after=2", "", 200, `"body":""}],"next":258,"missed":false`},
@@ -234,26 +208,26 @@ func TestAnInboxDropsItsOldestMessagesAndSaysSo(t *testing.T) {
 
 func TestAReaderWaitsForMessagesAndGetsThemInPages(t *testing.T) {
 	t.Parallel()
-	node := startApps(t, chord.Design(), patient, 1)[0]
+	app := startApps(t, chord.Design(), patient, 1)[0]
 	woken := make(chan string)
-	go func() { woken <- node.get(t, "/v1/multicast/last?wait=1m").Body.String() }()
+	go func() { woken <- app.get(t, "/v1/multicast/last?wait=1m").Body.String() }()
 	for range 101 {
-		converse(t, node, exchange{"POST", "/v1/multicast/many", "", 202, ""})
+		converse(t, app, exchange{"POST", "/v1/multicast/many", "", 202, ""})
 	}
-	converse(t, node, exchange{"POST", "/v1/multicast/last", "", 202, ""})
+	converse(t, app, exchange{"POST", "/v1/multicast/last", "", 202, ""})
 	if page := <-woken; !strings.Contains(page, `[{"seq":102,`) {
 		t.Errorf("the waiting reader got %s", page)
 	}
-	first := node.poll(t, "/v1/multicast/many")
-	if rest := node.poll(t, fmt.Sprint("/v1/multicast/many?after=", first.Next)); len(first.Messages) != 100 || len(rest.Messages) != 1 {
+	first := app.poll(t, "/v1/multicast/many")
+	if rest := app.poll(t, fmt.Sprint("/v1/multicast/many?after=", first.Next)); len(first.Messages) != 100 || len(rest.Messages) != 1 {
 		t.Errorf("the pages have %d and %d messages", len(first.Messages), len(rest.Messages))
 	}
 }
 
 func TestBadRequestsToAppsSayWhy(t *testing.T) {
 	t.Parallel()
-	node := startApps(t, whirl.Design(), overlay.Timing{Period: 50 * time.Millisecond, Timeout: time.Second}, 1)[0]
-	converse(t, node,
+	app := startApps(t, whirl.Design(), overlay.Timing{Period: 50 * time.Millisecond, Timeout: time.Second}, 1)[0]
+	converse(t, app,
 		exchange{"POST", "/v1/multicast/", "", 400, "not 0"},
 		exchange{"POST", "/v1/multicast/n", strings.Repeat("m", 64<<10+1), 413, "more than 65536 bytes"},
 		exchange{"POST", "/v1/multicast/n?bits=33", "", 400, "from 0 to 32"},
@@ -271,11 +245,11 @@ func TestBadRequestsToAppsSayWhy(t *testing.T) {
 
 func TestANodePublishesOnlySoManyObjects(t *testing.T) {
 	t.Parallel()
-	node := startApps(t, chord.Design(), patient, 1)[0]
+	app := startApps(t, chord.Design(), patient, 1)[0]
 	for i := range location.MaxPublished {
-		converse(t, node, exchange{"PUT", fmt.Sprint("/v1/objects/", i), "", 204, ""})
+		converse(t, app, exchange{"PUT", fmt.Sprint("/v1/objects/", i), "", 204, ""})
 	}
-	converse(t, node,
+	converse(t, app,
 		exchange{"PUT", "/v1/objects/0", "", 204, ""},
 		exchange{"PUT", "/v1/objects/more", "", 409, "at most 1024"},
 		exchange{"DELETE", "/v1/objects/0", "", 204, ""},

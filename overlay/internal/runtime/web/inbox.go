@@ -9,14 +9,10 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/problem"
-	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
-	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
+	"github.com/tracecluster/tracecluster/overlay/node"
 )
 
 const (
-	// maxMessage is the size of the largest message, in bytes.
-	maxMessage = 64 << 10
 	// An inbox keeps its newest messages, up to so many and so many bytes.
 	inboxMessages = 4096
 	inboxBytes    = 16 << 20
@@ -55,11 +51,11 @@ type page struct {
 
 func (b *inbox) last() uint64 { return b.dropped + uint64(len(b.messages)) }
 
-func (b *inbox) add(from overlay.Peer, topic string, body []byte) {
+func (b *inbox) add(m node.Message) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.messages = append(b.messages, message{topic, b.last() + 1, peerOf(from), append([]byte{}, body...)})
-	b.bytes += len(topic) + len(body)
+	b.messages = append(b.messages, message{m.To, b.last() + 1, peerOf(m.From), append([]byte{}, m.Body...)})
+	b.bytes += len(m.To) + len(m.Body)
 	for len(b.messages) > inboxMessages || b.bytes > inboxBytes {
 		b.bytes -= len(b.messages[0].topic) + len(b.messages[0].Body)
 		b.messages[0], b.messages = message{}, b.messages[1:]
@@ -96,8 +92,8 @@ func (b *inbox) read(topic string, after uint64) (page, <-chan struct{}) {
 
 // poll answers with the messages for the name in the path. If there are none, it
 // waits for as long as the request allows.
-func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error {
-	topic, err := inPath(r, "name")
+func (b *inbox) poll(n *node.Node, w http.ResponseWriter, r *http.Request) error {
+	topic, err := nameIn(r)
 	if err != nil {
 		return err
 	}
@@ -108,6 +104,9 @@ func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error
 	wait, err := time.ParseDuration(cmp.Or(r.URL.Query().Get("wait"), "0s"))
 	if err != nil || wait < 0 || wait > maxWait {
 		return problem.BadRequest("wait is a time from 0s to %.0fs, not %.40q", maxWait.Seconds(), r.URL.Query().Get("wait"))
+	}
+	if err := n.Flush(r.Context()); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), wait)
 	defer cancel()
@@ -122,26 +121,4 @@ func (b *inbox) poll(_ *live.Host, w http.ResponseWriter, r *http.Request) error
 		case <-ctx.Done():
 		}
 	}
-}
-
-// inPath returns the "key", or the "name" of a namespace or object, in a request's path.
-func inPath(r *http.Request, wildcard string) (string, error) {
-	name := r.PathValue(wildcard)
-	if name == "" || len(name) > store.MaxName {
-		return "", problem.BadRequest("a %s has from 1 to %d bytes, not %d", wildcard, store.MaxName, len(name))
-	}
-	return name, nil
-}
-
-// number returns a parameter that must be within some bounds if it is given.
-func number(r *http.Request, name string, fallback, lowest, highest int) (int, error) {
-	text := r.URL.Query().Get(name)
-	if text == "" {
-		return fallback, nil
-	}
-	n, err := strconv.Atoi(text)
-	if err != nil || n < lowest || n > highest {
-		return 0, problem.BadRequest("%s is a number from %d to %d, not %.40q", name, lowest, highest, text)
-	}
-	return n, nil
 }

@@ -1,75 +1,72 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
 
 	"github.com/tracecluster/tracecluster/internal/problem"
-	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
-	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
+	"github.com/tracecluster/tracecluster/overlay/node"
 )
 
-// awaitKey is [await] for work on the key that a request names.
-func awaitKey[T any](h *live.Host, r *http.Request, start func(*member.Member, store.Key, func(T, error))) (T, error) {
-	var none T
-	name, err := inPath(r, "key")
-	if err != nil {
-		return none, err
+// keyIn returns the key that a request names.
+func keyIn(n *node.Node, r *http.Request) (key node.Key, err error) {
+	key.Name = r.PathValue("key")
+	switch query := r.URL.Query(); {
+	case query.Get("namespace") != "":
+		key.Namespace, err = namespaceOf(query.Get("namespace"), r)
+	case query.Has("namespace") || query.Has("bits"):
+		err = problem.BadRequest("name the key's namespace, or give neither namespace nor bits")
 	}
-	return await(h, r, func(m *member.Member, done func(T, error)) {
-		cluster, err := clusterAt(m.Node(), r)
-		if err != nil {
-			done(none, err)
-			return
-		}
-		start(m, store.Key{In: cluster, Name: name}, done)
-	})
+	if err == nil {
+		key.Tier, err = tierIn(n, r)
+	}
+	return key, err
 }
 
-func getKey(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	value, err := awaitKey(h, r, func(m *member.Member, key store.Key, done func([]byte, error)) { m.Store().Get(key, done) })
-	if errors.Is(err, store.ErrNotFound) {
-		return problem.NotFound("there is no key %q", r.PathValue("key"))
+func getKey(n *node.Node, w http.ResponseWriter, r *http.Request) error {
+	key, err := keyIn(n, r)
+	if err != nil {
+		return err
+	}
+	value, err := n.Get(r.Context(), key)
+	if errors.Is(err, node.ErrNotFound) {
+		return problem.NotFound("there is no key %q", key.Name)
 	}
 	if err != nil {
 		return err
 	}
-	w.Header().Set("Content-Type", "application/octet-stream")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
+	setOpaqueType(w)
 	w.Header().Set("Content-Length", strconv.Itoa(len(value)))
 	_, _ = w.Write(value) // the caller has gone
 	return nil
 }
 
-func putKey(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	value, err := readBody(w, r, store.MaxValue)
+func putKey(n *node.Node, w http.ResponseWriter, r *http.Request) error {
+	value, badBody := readBody(w, r, node.MaxValue)
+	key, badKey := keyIn(n, r)
+	ttl, badTTL := ttlIn(r)
+	if err := cmp.Or(badBody, badKey, badTTL); err != nil {
+		return err
+	}
+	return acknowledge(w, http.StatusNoContent, n.PutFor(r.Context(), key, value, ttl))
+}
+
+func deleteKey(n *node.Node, w http.ResponseWriter, r *http.Request) error {
+	key, err := keyIn(n, r)
 	if err != nil {
 		return err
 	}
-	return changeKey(h, w, r, func(s *store.Store, key store.Key, done func(error)) { s.Put(key, value, done) })
+	return acknowledge(w, http.StatusNoContent, n.Delete(r.Context(), key))
 }
 
-func deleteKey(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	return changeKey(h, w, r, (*store.Store).Delete)
-}
-
-func changeKey(h *live.Host, w http.ResponseWriter, r *http.Request, change func(*store.Store, store.Key, func(error))) error {
-	_, err := awaitKey(h, r, func(m *member.Member, key store.Key, done func(struct{}, error)) {
-		change(m.Store(), key, func(err error) { done(struct{}{}, err) })
-	})
-	if err == nil {
-		w.WriteHeader(http.StatusNoContent)
+func findOwner(n *node.Node, w http.ResponseWriter, r *http.Request) error {
+	key, err := keyIn(n, r)
+	if err != nil {
+		return err
 	}
-	return err
-}
-
-func findOwner(h *live.Host, w http.ResponseWriter, r *http.Request) error {
-	path, err := awaitKey(h, r, func(m *member.Member, key store.Key, done func(overlay.Path, error)) {
-		m.Node().Lookup(key.In, key.Point(), done)
-	})
+	path, err := n.Route(r.Context(), key)
 	if err != nil {
 		return err
 	}

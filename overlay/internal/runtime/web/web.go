@@ -1,86 +1,111 @@
-// Package web is a node's HTTP interface, for other programs on its host.
+// Package web is a node's HTTP interface, which openapi.yaml describes. It uses
+// nothing but what package node exports.
 package web
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"io"
 	"net/http"
-	"strconv"
 	"sync/atomic"
-	"time"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/problem"
-	"github.com/tracecluster/tracecluster/overlay"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
-	"github.com/tracecluster/tracecluster/overlay/internal/service/location"
-	"github.com/tracecluster/tracecluster/overlay/internal/service/multicast"
+	"github.com/tracecluster/tracecluster/overlay/node"
 )
 
-// A handler answers a request, or returns an error. An [api.Problem] is
-// sent as it is; any other is sent with the status 503.
-type handler func(h *live.Host, w http.ResponseWriter, r *http.Request) error
+// A handler answers a request, or returns an error for [fail] to send.
+type handler func(n *node.Node, w http.ResponseWriter, r *http.Request) error
+
+// A route is a handler with what a request to it may have.
+type route struct {
+	pattern    string
+	handle     handler
+	parameters []string
+	// conditional means that it heeds conditions such as If-None-Match.
+	conditional bool
+	// probe means that it is for health checks, which may send anything and no token.
+	probe bool
+}
 
 // An API serves a node's routes. Until it is opened, it is healthy but not ready.
 type API struct {
-	host atomic.Pointer[live.Host]
-	mux  http.ServeMux
+	node    atomic.Pointer[node.Node]
+	token   string
+	mux     http.ServeMux
+	metrics *metrics
 
-	multicast           *multicast.Service
-	location            *location.Service
 	multicasts, objects inbox // the messages for namespaces, and for published objects
 }
 
-// New returns the routes of a node that has yet to be admitted.
-func New() *API {
-	a := new(API)
-	a.multicast = multicast.New(func(origin overlay.Peer, m multicast.Message) { a.multicasts.add(origin, m.Namespace, m.Body) })
-	a.location = location.New(a.objects.add)
-	for pattern, handle := range map[string]handler{
-		"GET /healthz":                 healthy,
-		"GET /readyz":                  ready,
-		"GET /v1/node":                 describe,
-		"GET /v1/links":                listLinks,
-		"GET /v1/owners/{key...}":      findOwner,
-		"GET /v1/keys/{key...}":        getKey,
-		"PUT /v1/keys/{key...}":        putKey,
-		"DELETE /v1/keys/{key...}":     deleteKey,
-		"POST /v1/multicast/{name...}": a.sendMulticast,
-		"GET /v1/multicast/{name...}":  a.multicasts.poll,
-		"PUT /v1/objects/{name...}":    a.publish,
-		"DELETE /v1/objects/{name...}": a.unpublish,
-		"GET /v1/objects/{name...}":    a.locate,
-		"POST /v1/messages/{name...}":  a.sendToObject,
-		"GET /v1/messages/{name...}":   a.objects.poll,
-	} {
-		a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			if err := handle(a.host.Load(), w, r); err != nil {
+// New returns the routes of a node that has yet to be started with config, whose
+// handlers of messages it sets. Unless token is empty, callers must send it.
+func New(config *node.Config, token string) *API {
+	a := &API{token: token}
+	a.metrics = newMetrics(&a.node)
+	config.OnMulticast, config.OnMessage = a.multicasts.add, a.objects.add
+	for _, route := range a.routes() {
+		a.mux.Handle(route.pattern, a.metrics.instrument(route.pattern, func(w http.ResponseWriter, r *http.Request) {
+			if err := a.serve(route, w, r); err != nil {
 				fail(w, err)
 			}
-		})
+		}))
 	}
 	return a
 }
 
-// Services returns what the host must run beside the store.
-func (a *API) Services() []member.Service { return []member.Service{a.multicast, a.location} }
+func (a *API) routes() []route {
+	key, polled := []string{"tier", "namespace", "bits"}, []string{"after", "wait"}
+	return []route{
+		{pattern: "GET /healthz", handle: healthy, probe: true},
+		{pattern: "GET /readyz", handle: ready, probe: true},
+		{pattern: "GET /metrics", handle: a.metrics.serve},
+		{pattern: "GET /openapi.yaml", handle: serveDescription},
+		{pattern: "GET /v1/node", handle: describe},
+		{pattern: "GET /v1/links", handle: listLinks},
+		{pattern: "GET /v1/members", handle: listMembers},
+		{pattern: "GET /v1/owners/{key...}", handle: findOwner, parameters: key},
+		{pattern: "GET /v1/keys/{key...}", handle: getKey, parameters: key},
+		{pattern: "PUT /v1/keys/{key...}", handle: putKey, parameters: append([]string{"ttl"}, key...)},
+		{pattern: "DELETE /v1/keys/{key...}", handle: deleteKey, parameters: key},
+		{pattern: "POST /v1/blobs", handle: putBlob, parameters: []string{"ttl", "progress"}},
+		{pattern: "GET /v1/blobs/{digest}", handle: getBlob, conditional: true},
+		{pattern: "DELETE /v1/blobs/{digest}", handle: deleteBlob},
+		{pattern: "POST /v1/multicast/{name...}", handle: sendMulticast, parameters: []string{"tier", "bits", "method", "degree"}},
+		{pattern: "GET /v1/multicast/{name...}", handle: a.multicasts.poll, parameters: polled},
+		{pattern: "PUT /v1/objects/{name...}", handle: publish},
+		{pattern: "DELETE /v1/objects/{name...}", handle: unpublish},
+		{pattern: "GET /v1/objects/{name...}", handle: locate, parameters: []string{"copies"}},
+		{pattern: "POST /v1/messages/{name...}", handle: sendToObject, parameters: []string{"copies"}},
+		{pattern: "GET /v1/messages/{name...}", handle: a.objects.poll, parameters: polled},
+	}
+}
 
-// Open serves all further requests from h.
-func (a *API) Open(h *live.Host) { a.host.Store(h) }
+// Open serves all further requests from n.
+func (a *API) Open(n *node.Node) { a.node.Store(n) }
 
 // ServeHTTP implements [http.Handler].
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	switch _, pattern := a.mux.Handler(r); {
-	case a.host.Load() == nil && r.URL.Path != "/healthz":
-		fail(w, errors.New("the node is waiting for the server to admit it"))
-	case pattern == "":
-		a.mux.ServeHTTP(unrouted{w, r}, r)
-	default:
-		a.mux.ServeHTTP(w, r)
+	if _, pattern := a.mux.Handler(r); pattern == "" {
+		w = unrouted{w, r}
 	}
+	a.mux.ServeHTTP(w, r)
+}
+
+func (a *API) serve(route route, w http.ResponseWriter, r *http.Request) error {
+	if !route.probe {
+		if err := a.authorise(w, r); err != nil {
+			return err
+		}
+		if err := route.check(r); err != nil {
+			return err
+		}
+	}
+	n := a.node.Load()
+	if n == nil && r.URL.Path != "/healthz" && r.URL.Path != "/metrics" {
+		return errors.New("the node is waiting for the server to admit it")
+	}
+	return route.handle(n, w, r)
 }
 
 // unrouted turns the mux's own 404 or 405 into a problem document.
@@ -95,9 +120,16 @@ func (u unrouted) WriteHeader(status int) {
 
 func (unrouted) Write(text []byte) (int, error) { return len(text), nil }
 
+// fail sends an [api.Problem] as it is, and any other error with the status of its kind.
 func fail(w http.ResponseWriter, err error) {
 	p, ok := errors.AsType[*api.Problem](err)
-	if !ok {
+	switch {
+	case ok:
+	case errors.Is(err, node.ErrInvalid):
+		p = problem.BadRequest("%v", err)
+	case errors.Is(err, node.ErrFull):
+		p = problem.New(http.StatusInsufficientStorage, "%v", err)
+	default:
 		w.Header().Set("Retry-After", "1")
 		p = problem.New(http.StatusServiceUnavailable, "%v", err)
 	}
@@ -110,6 +142,19 @@ func writeJSON[T any](w http.ResponseWriter, value T) error {
 	return json.NewEncoder(w).Encode(value)
 }
 
+// acknowledge answers with a status and no body, unless there is an error.
+func acknowledge(w http.ResponseWriter, status int, err error) error {
+	if err == nil {
+		w.WriteHeader(status)
+	}
+	return err
+}
+
+func setOpaqueType(w http.ResponseWriter) {
+	w.Header().Set("Content-Type", "application/octet-stream")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+}
+
 // readBody returns the body of a request, which may have so many bytes.
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
@@ -120,30 +165,4 @@ func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 		return nil, problem.BadRequest("the body could not be read: %v", err)
 	}
 	return body, nil
-}
-
-// await is [live.Await] for a request, with a time limit. Work can be cut off
-// without a word when a node gives way to another.
-func await[T any](h *live.Host, r *http.Request, start func(m *member.Member, done func(T, error))) (T, error) {
-	ctx, cancel := context.WithTimeout(r.Context(), 30*time.Second)
-	defer cancel()
-	return live.Await(ctx, h, start)
-}
-
-// clusterAt returns the node's cluster at the tier that a request names: a number
-// from 0, which is the root and the default, or "leaf".
-func clusterAt(n *overlay.Node, r *http.Request) (overlay.Cluster, error) {
-	name, tiers := r.URL.Query().Get("tier"), n.Tiers()
-	tier, err := strconv.Atoi(name)
-	switch {
-	case name == "":
-	case name == "leaf":
-		tier = len(tiers) - 1
-	case err != nil || tier < 0 || tier >= len(tiers):
-		return 0, problem.BadRequest("the tier %q is neither \"leaf\" nor a number from 0 to %d", name, len(tiers)-1)
-	}
-	if !n.In(tiers[tier].Cluster) {
-		return 0, problem.BadRequest("%s has no tiers; leave the tier out, or run an overlay such as whirl", n.Design().Name)
-	}
-	return tiers[tier].Cluster, nil
 }

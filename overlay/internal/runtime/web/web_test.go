@@ -10,24 +10,17 @@ import (
 
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/chord"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/live"
-	"github.com/tracecluster/tracecluster/overlay/internal/runtime/transport/transporttest"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/web"
 	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
+	"github.com/tracecluster/tracecluster/overlay/node"
 	"github.com/tracecluster/tracecluster/overlay/whirl"
 )
 
-// loneNode returns the routes of the only node of an overlay, and its host.
-func loneNode(t *testing.T, design overlay.Design) (http.Handler, *live.Host) {
+// loneNode returns the routes of the only node of an overlay, and the node.
+func loneNode(t *testing.T, design overlay.Design) (http.Handler, *node.Node) {
 	t.Helper()
-	network, routes := transporttest.NewAuthority(t).Admit(design.Name), web.New()
-	h := live.Start(network, overlay.Config{
-		Design: design, Addr: network.Addr, Tiers: []overlay.Tier{{}, {Cluster: 1}},
-		Timing: overlay.Timing{Period: 20 * time.Millisecond, Timeout: 500 * time.Millisecond},
-	}, routes.Services()...)
-	t.Cleanup(h.Kill)
-	routes.Open(h)
-	return routes, h
+	n := startApps(t, design, overlay.Timing{Period: 20 * time.Millisecond, Timeout: 500 * time.Millisecond}, 1)[0]
+	return n, n.node
 }
 
 // An exchange is a request, and a status and some text that its answer must have.
@@ -94,7 +87,7 @@ func TestBadRequestsSayWhy(t *testing.T) {
 }
 
 func TestANodeThatAwaitsAdmissionIsHealthyButNotReady(t *testing.T) {
-	late := web.New()
+	late := web.New(new(node.Config), "")
 	converse(t, late, exchange{"GET", "/readyz", "", 503, "waiting for the server"}, exchange{"GET", "/healthz", "", 200, "ok"})
 	_, h := loneNode(t, chord.Design())
 	late.Open(h)
@@ -108,4 +101,72 @@ func TestANodeThatHasLeftIsNotReady(t *testing.T) {
 		t.Fatal(err)
 	}
 	converse(t, routes, exchange{"GET", "/readyz", "", 503, "leaving"}, exchange{"GET", "/healthz", "", 200, "ok"})
+}
+
+func TestWhatARouteWouldOverlookIsRefused(t *testing.T) {
+	t.Parallel()
+	routes, _ := loneNode(t, whirl.Design())
+	converse(t, routes,
+		exchange{"PUT", "/v1/keys/k?teir=leaf", "v", 400, `no parameter \"teir\"; this route takes ttl, tier`},
+		exchange{"PUT", "/v1/keys/k?tier=0&tier=1", "v", 400, "more than once"},
+		exchange{"PUT", "/v1/keys/k?tier=1;ttl=1s", "v", 400, "cannot be read"},
+		exchange{"PUT", "/v1/keys/k?ttl=0s", "v", 400, "above zero"},
+		exchange{"PUT", "/v1/keys/k?bits=3", "v", 400, "name the key's namespace"},
+		exchange{"GET", "/v1/keys/k?ttl=1s", "", 400, "no parameter"},
+		exchange{"GET", "/v1/node?verbose", "", 400, "takes none"},
+		exchange{"PUT", "/v1/keys/%00blob%2Fk", "v", 400, "belong to blobs"},
+		exchange{"GET", "/readyz?from=balancer", "", 200, "ok"},
+	)
+	for _, condition := range []string{"If-None-Match", "If-Match", "If-Unmodified-Since", "Content-Range"} {
+		converse(t, with(routes, condition, "*"), exchange{"PUT", "/v1/keys/k", "v", 400, condition})
+	}
+	converse(t, with(routes, "Sec-Fetch-Site", "cross-site"), exchange{"POST", "/v1/blobs", "v", 403, "cross-origin"})
+	converse(t, routes, exchange{"GET", "/v1/keys/k", "", 404, ""})
+}
+
+// with adds a header to every request.
+func with(routes http.Handler, name, value string) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.Header.Set(name, value)
+		routes.ServeHTTP(w, r)
+	})
+}
+
+func TestATokenGuardsAllButTheHealthChecks(t *testing.T) {
+	t.Parallel()
+	_, n := loneNode(t, chord.Design())
+	routes := web.New(new(node.Config), "secret")
+	routes.Open(n)
+	for _, wrong := range []string{"", "Bearer", "Bearer secre", "Basic secret"} {
+		converse(t, with(routes, "Authorization", wrong),
+			exchange{"PUT", "/v1/keys/k", "v", 401, "Bearer TOKEN"}, exchange{"GET", "/metrics", "", 401, ""},
+			exchange{"GET", "/healthz", "", 200, "ok"}, exchange{"GET", "/readyz", "", 200, "ok"})
+	}
+	converse(t, with(routes, "Authorization", "Bearer secret"),
+		exchange{"GET", "/v1/keys/k", "", 404, ""}, exchange{"PUT", "/v1/keys/k", "v", 204, ""},
+		exchange{"GET", "/metrics", "", 200, "tracecluster_node_keys 1\n"},
+		exchange{"GET", "/metrics", "", 200, `_count{code="204",route="PUT /v1/keys/{key}"} 1`})
+}
+
+func TestABlobIsServedByItsDigestWithRanges(t *testing.T) {
+	t.Parallel()
+	routes, _ := loneNode(t, whirl.Design())
+	const (
+		test  = "/v1/blobs/sha256:9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08"
+		empty = "/v1/blobs/sha256:e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+	)
+	digest := strings.TrimPrefix(test, "/v1/blobs/")
+	converse(t, routes,
+		exchange{"GET", test, "", 404, "no blob"},
+		exchange{"GET", test[:40], "", 400, "64 hexadecimal"},
+		exchange{"POST", "/v1/blobs", "test", 201, `{"digest":"` + digest + `","size":4}`},
+		exchange{"GET", test, "", 200, "test"},
+		exchange{"HEAD", test, "", 200, ""},
+		exchange{"POST", "/v1/blobs", "", 201, `"size":0`},
+		exchange{"GET", empty, "", 200, ""},
+	)
+	converse(t, with(routes, "Range", "bytes=1-2"), exchange{"GET", test, "", 206, "es"})
+	converse(t, with(routes, "Range", "bytes=4-"), exchange{"GET", test, "", 416, "has 4 bytes"})
+	converse(t, with(routes, "If-None-Match", `"`+digest+`"`), exchange{"GET", test, "", 304, ""})
+	converse(t, routes, exchange{"DELETE", test, "", 204, ""}, exchange{"GET", test, "", 404, ""}, exchange{"DELETE", test, "", 204, ""})
 }

@@ -1,356 +1,309 @@
 package store
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/overlay"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/vicinity"
 )
 
 const (
-	// replicate gives a node copies.
-	replicate overlay.Call[copies, ack] = "store.keep"
-	// transfer offers items to their owner, which says of each whether it is.
-	transfer overlay.Call[[]orphan, []bool] = "store.adopt"
-	// release tells a node that its copies are no longer needed.
-	release overlay.Message[[]keyVersion] = "store.release"
-	// redirect tells a node who looks after its copies from now on.
-	redirect overlay.Message[redirection] = "store.refer"
+	// sampleKeys is how many keys a node looks at in a period at rest. More find
+	// expired values sooner, for more work (BenchmarkRollingRestart).
+	sampleKeys = 256
+	// stepKeys is how many keys a pass takes at a time. More need fewer round trips,
+	// and hold the node up for longer.
+	stepKeys = 4096
+	// auditInterval is the time after which holders compare their keys with a node
+	// though nothing has changed. That catches whatever a lost message leaves.
+	auditInterval = 10 * time.Minute
+	// longestPause is how long a series of restarts may put repairs off.
+	longestPause = 10 * time.Minute
 )
 
-// The tags here and in orphan are the names on the wire, which released nodes use.
-type copies struct {
-	Items []item `cbor:"Records"`
-	// Leaving means that the sender will not look after them.
-	Leaving bool `cbor:"Bequest"`
+// confirmations has, for each replica, the session in which it confirmed a version.
+type confirmations [Copies - 1]*vicinity.Session
+
+// custody says who looks after the copies of an entry.
+type custody struct {
+	// owner is the session in which another node said that it wants this copy.
+	owner *vicinity.Session
+	// If this node is the owner, it has chosen replicas.
+	owned     bool
+	dropped   bool
+	replicas  replicaSet
+	confirmed confirmations
 }
 
-// An ack has the newest version that the receiver now holds of those keys.
-type ack struct {
-	Kept   bool
-	Newest version
+// complete reports whether every replica has confirmed the entry's version.
+func (c *custody) complete() bool {
+	for i := range c.replicas.members() {
+		if !c.confirmed[i].Current() {
+			return false
+		}
+	}
+	return true
 }
 
-// An orphan is an item in search of its owner, with the nodes known to hold it.
-type orphan struct {
-	Item    item `cbor:"Record"`
-	Holders []overlay.Peer
+// repair is the state of the passes through a store's keys.
+type repair struct {
+	due, running bool
+	sample       *entry // where the next sample starts
+	// notBefore spaces out the passes that leave something undone.
+	notBefore, pausedSince, auditAt time.Time
+	sent                            int
 }
 
-type redirection struct {
-	Keys  []Key
-	Owner overlay.Peer
-}
-
-const (
-	// A batch has at most so many items, and ends with the one that takes it
-	// past so many bytes. Larger ones need fewer round trips, but must fit in a
-	// frame (TestNodesThatLeaveInQuickSuccessionPassEverythingOn).
-	batchItems = 256
-	batchBytes = 256 << 10
-
-	// recheckAfter is how long a copy waits for word from its owner before it
-	// looks for the owner anew. That catches whatever a lost message leaves.
-	// Each recheck costs a look-up for each key.
-	recheckAfter = time.Hour
-)
-
-// repairs are what a sweep finds to do. Each list is by peer.
-type repairs struct {
-	copy, release, watch byPeer
-	orphans              []*entry
-}
-
-func (s *Store) sweep() {
-	if s.leaving || len(s.entries) == 0 || !s.node.Protocol().Ready() {
+func (s *Store) round() {
+	s.rememberMembers()
+	if s.leaving || !s.node.Protocol().Ready() {
 		return
 	}
-	c := s.findRepairs()
-	for replica, entries := range c.copy.sorted {
-		if !s.copyingTo[replica] {
-			s.copyingTo[replica] = true
-			s.copyAll(replica, entries, func(bool) { delete(s.copyingTo, replica) })
-		}
+	r, now := &s.repair, s.node.Now()
+	if now.After(r.auditAt) {
+		r.auditAt, r.due = now.Add(auditInterval), true
+		s.epoch++
 	}
-	for holder, entries := range c.release.sorted {
-		s.releaseAll(holder, entries)
+	s.followRepairs()
+	if !s.vicinity.Restarting() {
+		r.pausedSince = now
+	} else if r.pausedSince.IsZero() || now.Sub(r.pausedSince) < longestPause {
+		s.expire(s.takeSample())
+		return
 	}
-	for _, owner := range c.watch.peers() {
-		s.watch(owner, c.watch[owner])
+	if r.running {
+		return
 	}
-	if !s.findingOwners {
-		s.findOwners(sortedByKey(c.orphans))
+	if sample := s.plan(s.takeSample()); len(sample.copies)+len(sample.orphans) > 0 {
+		r.due = true
 	}
-}
-
-func (s *Store) findRepairs() repairs {
-	c := repairs{copy: byPeer{}, release: byPeer{}, watch: byPeer{}}
-	now, self := s.node.Now(), s.node.Self()
-	for key, e := range s.entries {
-		switch {
-		case !e.Exists && now.Sub(time.Unix(0, e.Version.UnixNano)) > tombstoneLife:
-			delete(s.entries, key)
-		case s.owns(key, e.point):
-			s.setOwner(e, self)
-			c.planCopies(e, s.replicas(key, e.point))
-		case e.owner == self || e.owner.IsZero() || now.Sub(e.since) > recheckAfter:
-			c.orphans = append(c.orphans, e)
-		default:
-			c.watch.add(e.owner, e)
-		}
-	}
-	return c
-}
-
-// planCopies plans for an owned key: first a copy for each replica, and only then an end
-// to the copies elsewhere.
-func (c *repairs) planCopies(e *entry, replicas []overlay.Peer) {
-	complete := true
-	for _, replica := range replicas {
-		if !slices.Contains(e.current, replica) {
-			c.copy.add(replica, e)
-			complete = false
-		}
-	}
-	for _, holder := range e.holders {
-		if complete && len(replicas) == Copies-1 && !slices.Contains(replicas, holder) {
-			c.release.add(holder, e)
-		}
+	if r.due && !now.Before(r.notBefore) && s.vicinity.Surveyed() {
+		r.due, r.running = false, true
+		s.step(nil)
 	}
 }
 
-// copyAll sends one batch after another, until one fails.
-func (s *Store) copyAll(to overlay.Peer, entries []*entry, done func(ok bool)) {
-	batch, rest := cutBatch(entries)
-	s.copyTo(to, batch, func(r ack) {
-		if r.Kept && len(rest) > 0 {
-			s.copyAll(to, rest, done)
+// followRepairs keeps the node in doubt until the keys are where they belong.
+func (s *Store) followRepairs() {
+	missing := s.vicinity.Missing(overlay.Root)
+	repairing := slices.ContainsFunc(s.vicinity.Members(), func(m *vicinity.Member) bool { return m.Up() && m.Repairing })
+	if s.inDoubt() && (repairing || missing.Unreplaced > 0) {
+		s.doubt()
+	}
+	if !repairing && !s.Stats().Repairing && missing.Unreplaced < Copies {
+		s.vicinity.Replaced()
+	}
+}
+
+// takeSample returns the next few entries, going round and round.
+func (s *Store) takeSample() (entries []*entry) {
+	entries, s.repair.sample = s.slice(s.repair.sample, sampleKeys)
+	return entries
+}
+
+// slice returns up to n entries from one on, or from the start if that is nil. Next
+// is nil at the end.
+func (s *Store) slice(from *entry, n int) (entries []*entry, next *entry) {
+	if from == nil {
+		from = new(entry)
+	}
+	s.entries.Ascend(from, func(e *entry) bool {
+		if len(entries) == n {
+			next = e
 		} else {
-			done(r.Kept)
+			entries = append(entries, e)
 		}
+		return next == nil
 	})
+	return entries, next
 }
 
-func (s *Store) copyTo(to overlay.Peer, batch []*entry, done func(ack)) {
-	items := make([]item, len(batch))
-	for i, e := range batch {
-		items[i], e.holders = e.item, with(e.holders, to)
-	}
-	replicate.AskWithin(s.node, s.transferTime(), to, copies{items, s.leaving}, func(r ack, _ error) {
-		for i, e := range batch {
-			if r.Kept && e.Version == items[i].Version && slices.Contains(e.holders, to) {
-				e.current = with(e.current, to)
-			}
+// expire turns values whose time is up into tombstones, and forgets old tombstones.
+func (s *Store) expire(entries []*entry) {
+	now := s.node.Now()
+	for _, e := range entries {
+		if e.Exists && !e.lives(now) {
+			s.merge(Item{Header: e.expired()})
+		} else if e.obsolete(now) && !s.inDoubt() {
+			s.forget(e)
 		}
-		done(r)
-	})
+	}
 }
 
-func (s *Store) onReplicate(from overlay.Peer, c copies) ack {
-	if s.leaving {
-		return ack{}
+// work is what some entries need: to be copied to replicas, or to find their owners.
+type work struct {
+	copies  map[*vicinity.Member][]*entry
+	orphans []*entry
+}
+
+// plan ends the entries whose time is up, and returns what the others need.
+func (s *Store) plan(entries []*entry) work {
+	s.expire(entries)
+	w := work{copies: make(map[*vicinity.Member][]*entry)}
+	var partners []*vicinity.Member
+	need := func(m *vicinity.Member) {
+		if !slices.Contains(partners, m) {
+			partners = append(partners, m)
+			s.vicinity.Need(m.Self.Addr)
+		}
 	}
-	answer := ack{Kept: true}
-	for _, r := range c.Items {
-		e, news := s.merge(r)
+	for _, e := range entries {
 		switch {
-		case e.owner == s.node.Self():
-			// It has holders of its own to hand over first.
-		case e.Version != r.Version, c.Leaving && news:
-			s.setOwner(e, overlay.Peer{})
-		case !c.Leaving:
-			s.setOwner(e, from)
-		}
-		if e.Version.after(answer.Newest) {
-			answer.Newest = e.Version
-		}
-	}
-	return answer
-}
-
-func (s *Store) releaseAll(holder overlay.Peer, entries []*entry) {
-	isHolder := func(p overlay.Peer) bool { return p == holder }
-	for batch := range slices.Chunk(entries, batchItems) {
-		versions := make([]keyVersion, len(batch))
-		for i, e := range batch {
-			versions[i] = keyVersion{e.Key, e.Version}
-			e.holders, e.current = slices.DeleteFunc(e.holders, isHolder), slices.DeleteFunc(e.current, isHolder)
-		}
-		release.Send(s.node, holder, versions)
-	}
-}
-
-func (s *Store) onRelease(_ overlay.Peer, versions []keyVersion) {
-	for _, released := range versions {
-		e := s.entries[released.Key]
-		if e != nil && e.owner != s.node.Self() && !s.owns(e.Key, e.point) && !e.Version.after(released.Version) {
-			delete(s.entries, e.Key)
-		}
-	}
-}
-
-// watch makes orphans of the copies whose owner is dead.
-func (s *Store) watch(owner overlay.Peer, entries []*entry) {
-	s.node.Ping(owner, func(_ overlay.Link, err error) {
-		for _, e := range entries {
-			if err != nil && e.owner == owner {
-				s.setOwner(e, overlay.Peer{})
+		case e.dropped:
+		case s.review(e):
+			for i, m := range e.replicas.members() {
+				if need(m); !e.confirmed[i].Current() {
+					w.copies[m] = append(w.copies[m], e)
+				}
 			}
+		case e.owner.Current():
+			need(e.owner.Member)
+		default:
+			w.orphans = append(w.orphans, e)
 		}
-	})
+	}
+	return w
 }
 
-// findOwners looks up the owners of orphans and offers them there, batch by batch.
-// What fails comes up again in a later sweep.
-func (s *Store) findOwners(orphans []*entry) {
-	if s.findingOwners = len(orphans) > 0; !s.findingOwners {
+// review brings an entry's custody up to date, and reports whether this node owns it.
+func (s *Store) review(e *entry) (owned bool) {
+	if s.owns(e.Key.In, e.point) {
+		s.assign(e, s.replicas(e.Key, e.point))
+	} else if e.owned {
+		e.custody = custody{}
+		s.epoch++
+	}
+	return e.owned
+}
+
+// assign sets the replicas of an entry that this node owns. If that leaves a holder
+// out, a new epoch makes it ask whether its copy is still wanted.
+func (s *Store) assign(e *entry, replicas replicaSet) {
+	if e.owned && e.replicas == replicas {
 		return
 	}
-	batch, rest := cutBatch(orphans)
-	owners := byPeer{}
-	found := countdown(len(batch), func() {
-		offered := countdown(len(owners), func() { s.findOwners(rest) })
-		for owner, entries := range owners.sorted {
-			s.offer(owner, entries, offered)
+	var confirmed confirmations
+	for i, former := range e.replicas.members() {
+		if j := slices.Index(replicas[:], former); j >= 0 {
+			confirmed[j] = e.confirmed[i]
+		} else {
+			s.epoch++
 		}
-	})
-	for _, e := range batch {
-		s.node.Lookup(e.Key.In, e.point, func(path overlay.Path, err error) {
-			if err == nil && path.Owner() != s.node.Self() {
-				owners.add(path.Owner(), e)
-			}
-			found()
-		})
 	}
+	e.custody = custody{owned: true, replicas: replicas, confirmed: confirmed}
 }
 
-func (s *Store) offer(owner overlay.Peer, entries []*entry, done func()) {
-	// Values may have grown while their owner was looked up.
-	entries, _ = cutBatch(entries)
-	orphans := make([]orphan, len(entries))
-	for i, e := range entries {
-		orphans[i] = orphan{e.item, append(slices.Clone(e.holders), s.node.Self())}
+// step does the work for some entries, and goes on to the next.
+func (s *Store) step(from *entry) {
+	entries, next := s.slice(from, stepKeys)
+	w := s.plan(entries)
+	finished := countdown(len(w.copies)+1, func() {
+		if rest := s.plan(entries); len(rest.copies)+len(rest.orphans) > 0 {
+			s.repair.due = true
+		}
+		if next != nil && !s.leaving && (!s.vicinity.Restarting() || s.node.Now().Sub(s.repair.pausedSince) >= longestPause) {
+			s.node.After(0, func() { s.step(next) })
+			return
+		}
+		rest := s.node.Timing().Period / 8 * time.Duration(s.entries.Len()/stepKeys)
+		s.repair.running, s.repair.due, s.repair.notBefore = false, s.repair.due || next != nil, s.node.Now().Add(rest)
+	})
+	// The members' order, unlike the map's, lets a simulation be repeated.
+	for _, m := range s.vicinity.Members() {
+		if entries, wanted := w.copies[m]; wanted {
+			delete(w.copies, m)
+			s.copyAll(m, entries, finished)
+		}
 	}
-	transfer.AskWithin(s.node, s.transferTime(), owner, orphans, func(accepted []bool, _ error) {
-		holders := byPeer{}
-		for i, e := range entries {
-			if i < len(accepted) && accepted[i] && e.Version == orphans[i].Item.Version {
-				for _, holder := range e.holders {
-					holders.add(holder, e)
-				}
-				s.setOwner(e, owner)
-			}
+	for range w.copies {
+		finished()
+	}
+	s.findOwners(w.orphans, finished)
+}
+
+// copyAll sees to it that a replica has some entries.
+func (s *Store) copyAll(replica *vicinity.Member, entries []*entry, done func()) {
+	session := replica.Session()
+	s.reconcile(replica, asOwner, entries, done, func(e *entry, v verdict) {
+		if i := slices.Index(e.replicas[:], replica); i >= 0 && v == wanted {
+			e.confirmed[i] = session
 		}
-		for holder, held := range holders.sorted {
-			keys := make([]Key, len(held))
-			for i, e := range held {
-				keys[i] = e.Key
-			}
-			redirect.Send(s.node, holder, redirection{keys, owner})
-		}
+	})
+}
+
+// findOwners offers orphans to the owner of the first, and then likewise those that
+// turn out not to be that node's. What fails comes up again in a later pass.
+func (s *Store) findOwners(orphans []*entry, done func()) {
+	if len(orphans) == 0 {
 		done()
+		return
+	}
+	first := orphans[0]
+	s.node.Lookup(first.Key.In, first.point, func(path overlay.Path, err error) {
+		var owner *vicinity.Member
+		if err == nil {
+			owner = s.vicinity.Need(path.Owner().Addr)
+		}
+		if owner == nil || !owner.Up() {
+			done()
+			return
+		}
+		var rest []*entry
+		session := owner.Session()
+		s.reconcile(owner, asHolder, orphans, func() { s.findOwners(rest, done) }, func(e *entry, v verdict) {
+			switch {
+			case v == elsewhere && e != first:
+				rest = append(rest, e)
+			case v == wanted && !e.owned:
+				e.owner = session
+			case v == spare && !e.owner.Current() && !s.review(e):
+				s.drop(e)
+			}
+		})
 	})
 }
 
-func (s *Store) onRedirect(from overlay.Peer, r redirection) {
-	for _, key := range r.Keys {
-		if e := s.entries[key]; e != nil && e.owner == from {
-			s.setOwner(e, r.Owner)
-		}
-	}
-}
-
-func (s *Store) onTransfer(_ overlay.Peer, orphans []orphan) []bool {
-	accepted := make([]bool, len(orphans))
-	for i, offered := range orphans {
-		if key := offered.Item.Key; !s.owns(key, key.Point()) {
-			continue
-		}
-		e, news := s.merge(offered.Item)
-		if news {
-			s.node.Unsettle() // more may be on the way
-		}
-		// The former owner may have released copies that this one counts on.
-		s.setOwner(e, s.node.Self())
-		accepted[i], e.current = true, nil
-		for _, holder := range offered.Holders {
-			if holder != s.node.Self() {
-				e.holders = with(e.holders, holder)
-			}
-		}
-	}
-	return accepted
-}
-
-// HandOver gives everything that the node holds to its replicas, and calls done.
+// HandOver gives everything that the node holds to its heirs, and calls done.
 // From now on the store takes nothing in.
 func (s *Store) HandOver(done func()) {
 	s.leaving = true
-	wanted := make(map[*entry]int, len(s.entries))
-	for _, e := range s.entries {
-		wanted[e] = Copies - 1
-	}
-	s.handOverFrom(wanted, 0, done)
-}
-
-// handOverFrom sends each entry that wants more copies to its replica of some rank,
-// and goes on to the next rank, since a replica may be dead or leaving too.
-func (s *Store) handOverFrom(wanted map[*entry]int, rank int, done func()) {
-	batches := byPeer{}
-	for e, more := range wanted {
-		if replicas := s.node.Protocol().Heirs(e.Key.In, e.point); more > 0 && rank < len(replicas) {
-			batches.add(replicas[rank], e)
-		}
-	}
-	if len(batches) == 0 {
-		done()
-		return
-	}
-	sent := countdown(len(batches), func() { s.handOverFrom(wanted, rank+1, done) })
-	for replica, entries := range batches.sorted {
-		s.copyAll(replica, entries, func(ok bool) {
-			for _, e := range entries {
-				if ok {
-					wanted[e]--
-				}
-			}
-			sent()
+	s.vicinity.WhenSurveyed(func() {
+		s.handOverFrom(s.entries.Items(), make(map[*entry]int), 0, func() {
+			s.vicinity.Goodbye(false)
+			done()
 		})
-	}
-}
-
-// cutBatch splits off as many entries as one message may carry.
-func cutBatch(entries []*entry) (batch, rest []*entry) {
-	n := 0
-	for size := 0; n < min(len(entries), batchItems) && size < batchBytes; n++ {
-		size += len(entries[n].Key.Name) + len(entries[n].Value)
-	}
-	return entries[:n], entries[n:]
-}
-
-// byPeer groups entries. It hands them out in a fixed order, so that a
-// simulation can be repeated.
-type byPeer map[overlay.Peer][]*entry
-
-func (b byPeer) add(peer overlay.Peer, e *entry) { b[peer] = append(b[peer], e) }
-
-func (b byPeer) peers() []overlay.Peer {
-	return slices.SortedFunc(maps.Keys(b), func(p, q overlay.Peer) int {
-		return cmp.Or(cmp.Compare(p.ID, q.ID), cmp.Compare(p.Addr, q.Addr))
 	})
 }
 
-func (b byPeer) sorted(yield func(overlay.Peer, []*entry) bool) {
-	for _, peer := range b.peers() {
-		if !yield(peer, sortedByKey(b[peer])) {
-			return
+// handOverFrom sends each entry that has been given too few times to its heir of some
+// rank, and goes on to the next rank, since an heir may be dead or leaving too.
+func (s *Store) handOverFrom(entries []*entry, given map[*entry]int, rank int, done func()) {
+	var heirs []*vicinity.Member
+	batches := make(map[*vicinity.Member][]*entry)
+	entries = slices.DeleteFunc(entries, func(e *entry) bool {
+		ranked := s.node.Protocol().Heirs(e.Key.In, e.point)
+		if given[e] == Copies-1 || rank >= len(ranked) {
+			return true
 		}
+		if m := s.vicinity.Need(ranked[rank].Addr); m != nil {
+			if batches[m] == nil {
+				heirs = append(heirs, m)
+			}
+			batches[m] = append(batches[m], e)
+		}
+		return false
+	})
+	if len(entries) == 0 {
+		done()
+		return
 	}
-}
-
-func sortedByKey(entries []*entry) []*entry {
-	slices.SortFunc(entries, func(a, b *entry) int { return a.Key.compare(b.Key) })
-	return entries
+	sent := countdown(len(heirs), func() { s.handOverFrom(entries, given, rank+1, done) })
+	for _, m := range heirs {
+		s.reconcile(m, asLeaver, batches[m], sent, func(e *entry, v verdict) {
+			if v == wanted {
+				given[e]++
+			}
+		})
+	}
 }

@@ -22,7 +22,7 @@ import (
 
 func newSim(hosts, started int, seed uint64) *sim.Sim {
 	s := sim.New(sim.Config{
-		Design: whirl.Design(), Hosts: hosts, Seed: seed,
+		Design: whirl.Design(), Hosts: hosts, Seed: seed, Store: sim.InMemory,
 		RTT: func(a, b int) float64 { return float64(1 + (a*b)%80) },
 	})
 	for host := range started {
@@ -35,7 +35,7 @@ func newSim(hosts, started int, seed uint64) *sim.Sim {
 func put(s *sim.Sim, host int, key store.Key, value []byte) error {
 	result := errors.New("the write never ended")
 	over := false
-	s.Member(host).Store().Put(key, value, func(err error) { result, over = err, true })
+	s.Member(host).Store().Put(key, value, time.Time{}, func(err error) { result, over = err, true })
 	s.RunUntil(time.Minute, func() bool { return over })
 	return result
 }
@@ -82,7 +82,7 @@ func (u *user) act() {
 	if u.value() == "" {
 		st.Delete(u.key, done)
 	} else {
-		st.Put(u.key, []byte(u.value()), done)
+		st.Put(u.key, []byte(u.value()), time.Time{}, done)
 	}
 }
 
@@ -110,7 +110,7 @@ func TestReadsSeeTheLastAcknowledgedWriteThroughoutChurn(t *testing.T) {
 		}
 		for range 10 {
 			host := s.Rand().IntN(hosts)
-			change(t, s, host)
+			churn(t, s, host)
 			for _, u := range users {
 				if s.Member(host) == nil && u.host == host {
 					u.host = -1
@@ -129,7 +129,7 @@ func TestReadsSeeTheLastAcknowledgedWriteThroughoutChurn(t *testing.T) {
 	})
 }
 
-func change(t *rapid.T, s *sim.Sim, host int) {
+func churn(t *rapid.T, s *sim.Sim, host int) {
 	if s.Member(host) == nil {
 		s.Start(host)
 		return
@@ -176,15 +176,15 @@ func TestALaterWriteWinsThoughAnEarlierOneHadAFastClock(t *testing.T) {
 	}
 }
 
-func TestATombstoneIsDroppedAfterADay(t *testing.T) {
-	s := sim.New(sim.Config{Design: whirl.Design(), Hosts: 1, Timing: overlay.Timing{Period: time.Minute, Timeout: time.Minute}})
+func TestATombstoneIsDroppedAfterAWeek(t *testing.T) {
+	s := sim.New(sim.Config{Design: whirl.Design(), Hosts: 1, Store: sim.InMemory, Timing: overlay.Timing{Period: time.Minute, Timeout: time.Minute}})
 	s.Start(0)
 	st := s.Member(0).Store()
 	st.Delete(store.Key{Name: "k"}, func(err error) { check(t, err) })
-	s.Run(23 * time.Hour)
-	before := st.Len()
-	if s.Run(2 * time.Hour); before != 1 || st.Len() != 0 {
-		t.Errorf("the store holds %d keys after 23 hours and %d after 25", before, st.Len())
+	s.Run(167 * time.Hour)
+	before := st.Stats().Keys
+	if s.Run(2 * time.Hour); before != 1 || st.Stats().Keys != 0 {
+		t.Errorf("the store holds %d keys after 167 hours and %d after 169", before, st.Stats().Keys)
 	}
 }
 

@@ -48,11 +48,9 @@ func (x *Saxons) Validate() error {
 	return nil
 }
 
-// settings freezes the links once they are tuned, as the paper allows, so that
-// whatever moves later is moved by the experiment.
 func (x *Saxons) settings(mesh string) saxons.Settings {
 	settings := x.Settings
-	settings.Near, settings.Freeze = saxons.Method(mesh), true
+	settings.Near = saxons.Method(mesh)
 	if mesh == RandomLinks {
 		settings.Near, settings.Random = saxons.ByProbe, settings.Active
 	}
@@ -141,10 +139,10 @@ func (x *Saxons) hashed(ctx context.Context, s Setting, network *netsim.Network,
 
 func (f *saxonsFleet) node(host int) saxonsNode { return f.Node(host).Protocol().(saxonsNode) }
 
-// settle runs until every node is ready and none has changed level for longer
-// than a promotion is put off.
+// settle runs until every node is ready and none has changed level for as long
+// as a landmark takes to be established.
 func (f *saxonsFleet) settle(ctx context.Context) error {
-	const quiet, maxPeriods = 12, 600 // periods
+	const quiet, maxPeriods = 44, 600 // periods
 	var last []int
 	for period, changed := 0, 0; period-changed < quiet || !f.Ready(); period++ {
 		if period == maxPeriods {

@@ -9,11 +9,19 @@ import (
 
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
 )
 
 // Start starts a member on a host that has none. It is given contacts as a
 // server would give them: now, and again every 120 periods.
-func (s *Sim) Start(host int) {
+func (s *Sim) Start(host int) { s.Restart(host, 0) }
+
+// Restart is Start for a member that has kept its ID.
+func (s *Sim) Restart(host int, id overlay.ID) {
+	var keys *store.Store
+	if s.config.Store != nil {
+		keys = s.config.Store(host)
+	}
 	l := &incarnation{sim: s, host: host}
 	s.incarnations[host] = l
 	var services []member.Service
@@ -22,8 +30,8 @@ func (s *Sim) Start(host int) {
 	}
 	l.member = member.Join(l, overlay.Config{
 		Design: s.config.Design, Addr: strconv.Itoa(host), Tiers: s.config.Tiers[host],
-		Contacts: s.contacts(host), Timing: s.config.Timing, Seed: s.random.Uint64(),
-	}, services...)
+		Contacts: s.contacts(host), Timing: s.config.Timing, Seed: s.random.Uint64(), ID: id,
+	}, keys, services...)
 	s.membership.add(host, s.leaf(host))
 
 	renewal := 120 * s.config.Timing.Period

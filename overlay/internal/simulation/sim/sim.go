@@ -14,6 +14,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/compute/minheap"
 	"github.com/tracecluster/tracecluster/overlay"
 	"github.com/tracecluster/tracecluster/overlay/internal/runtime/member"
+	"github.com/tracecluster/tracecluster/overlay/internal/service/store"
 )
 
 // Config describes a simulation.
@@ -26,11 +27,16 @@ type Config struct {
 	Tiers  [][]overlay.Tier
 	Timing overlay.Timing
 	Seed   uint64
+	// Store, if set, makes the store of a host. Without it, members only route.
+	Store func(host int) *store.Store
 	// Services, if set, makes what runs on a host beside the store.
 	Services func(host int) []member.Service
 	// Encode sends every message through its form on the wire, which is slower.
 	Encode bool
 }
+
+// InMemory is a [Config.Store] with no disk and no limit.
+func InMemory(int) *store.Store { return store.New(store.Config{}) }
 
 // A Sim is a simulated fleet, in which no member runs until it is started.
 type Sim struct {
