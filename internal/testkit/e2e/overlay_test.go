@@ -23,6 +23,14 @@ func (b binaries) overlayNodes(t *testing.T) {
 	t.Run("SaxonsNodesShowTheirLinksAndLoseNoKey", func(t *testing.T) { b.saxonsNodesShowTheirLinksAndLoseNoKey(t, program) })
 	t.Run("CANNodesServeKeysMulticastsAndObjects", func(t *testing.T) { b.canNodesServeKeysMulticastsAndObjects(t, program) })
 	t.Run("OneWhoseClusterChangesRejoins", func(t *testing.T) { b.aNodeWhoseClusterChangesRejoins(t, program) })
+	t.Run("AllAreKilledAndReturnWithoutTheServer", func(t *testing.T) { b.allAreKilledAndReturnWithoutTheServer(t, program) })
+	t.Run("ARevokedTokenOrAForgottenHostIsOut", func(t *testing.T) { b.aRevokedTokenOrAForgottenHostIsOut(t, program) })
+	t.Run("AProgramOfAnotherModuleEmbedsOne", b.aProgramOfAnotherModuleEmbedsANode)
+	t.Run("ARollingRestartFailsNoRead", func(t *testing.T) { b.aRollingRestartFailsNoRead(t, program) })
+	t.Run("ABlobEntersEachClusterOnce", func(t *testing.T) { b.aBlobEntersEachClusterOnce(t, program) })
+	if *fullSize {
+		t.Run("KillsAndPartitionsLoseNothing", func(t *testing.T) { b.killsAndPartitionsLoseNothing(t, program) })
+	}
 }
 
 // An overlayLab has four sites of four hosts, two sites on each of two core
@@ -31,6 +39,13 @@ type overlayLab struct {
 	core, machine *netlab.Node
 	trunk         *netlab.Link
 	hosts         []*netlab.Node // site by site
+	uplinks       []uplink       // by site
+}
+
+// An uplink joins a site's gateway to its core router.
+type uplink struct {
+	*netlab.Link
+	core, gateway *netlab.Node
 }
 
 func newOverlayLab(t *testing.T) (l overlayLab) {
@@ -41,7 +56,7 @@ func newOverlayLab(t *testing.T) (l overlayLab) {
 	lab.Link(l.machine, l.core)
 	for i, site := range []string{"ams", "lis", "oslo", "rome"} {
 		gateway, router := lab.Router(site+"-gateway"), lab.Router(site+"-router")
-		lab.Chain(cores[i/2], gateway, router)
+		l.uplinks = append(l.uplinks, uplink{lab.Chain(cores[i/2], gateway, router)[0], cores[i/2], gateway})
 		for n := range 4 {
 			host := lab.Host(fmt.Sprint(site, n+1))
 			lab.Link(host, router)

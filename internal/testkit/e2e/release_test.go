@@ -60,6 +60,7 @@ func TestRelease(t *testing.T) {
 			t.Run("OpenAPI", u.keepsOpenAPI)
 			t.Run("ServerRoutes", u.keepsServerRoutes)
 			t.Run("NodeRoutes", u.keepsNodeRoutes)
+			t.Run("NodesTogether", u.nodesShareAnOverlay)
 			t.Run("Database", u.keepsTheDatabase)
 			t.Run("IdentityAndSpool", u.keepsIdentityAndSpool)
 		})

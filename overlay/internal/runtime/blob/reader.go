@@ -7,7 +7,7 @@ import (
 )
 
 // readWindow is the most chunks that a reader asks for ahead. More fill a long link
-// better, and take more memory (BenchmarkBlobAcrossClusters).
+// better, and take more memory (ABlobEntersEachClusterOnce).
 const readWindow = 16
 
 // A Reader reads one blob. It is not safe for concurrent use.

@@ -10,7 +10,7 @@ import (
 
 const (
 	// sampleKeys is how many keys a node looks at in a period at rest. More find
-	// expired values sooner, for more work (BenchmarkRollingRestart).
+	// expired values sooner, for more work (ARollingRestartFailsNoRead).
 	sampleKeys = 256
 	// stepKeys is how many keys a pass takes at a time. More need fewer round trips,
 	// and hold the node up for longer.

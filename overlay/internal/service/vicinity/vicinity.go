@@ -17,7 +17,7 @@ import (
 )
 
 // Size bounds the members that are not neighbours. A larger one makes reads sure in
-// larger overlays, for more polls at rest (BenchmarkRollingRestart).
+// larger overlays, for more polls at rest (ARollingRestartFailsNoRead).
 const Size = 32
 
 // How long a silent member is waited for, in timeouts. Longer times make fewer
