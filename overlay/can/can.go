@@ -4,7 +4,7 @@
 //
 // A newcomer gets half of a zone (join.go). Neighbours keep each other informed
 // and settle overlapping claims (neighbours.go), and they fill the space that a
-// node leaves behind (takeover.go).
+// node leaves behind (takeover.go). Later they even the zones out again (reassign.go).
 package can
 
 import (
@@ -51,6 +51,7 @@ func Design(s Settings) overlay.Design {
 		cede.Handle(n, c.onCede)
 		greet.Serve(n, c.onGreet)
 		poll.Serve(n, c.onPoll)
+		descend.Serve(n, c.onDescend)
 		goodbye.Handle(n, c.onGoodbye)
 		return c
 	}}
@@ -73,6 +74,8 @@ type protocol struct {
 	lost     peers.Lost
 	joining  bool
 	rounds   int
+	// spareRounds counts the rounds for which the node has had several zones.
+	spareRounds int
 	// enclosed is the last version of the view that had no gap, and gapSince is
 	// when the present gaps were first seen.
 	enclosed uint64
@@ -88,6 +91,7 @@ func (c *protocol) Join() {
 			c.takeOver()
 			c.fillGaps()
 			c.mergeSpareZone()
+			c.reassignSpareZone()
 			c.seekOverlaps()
 		}
 	})
@@ -106,7 +110,7 @@ func (c *protocol) Links() (links []overlay.Link) {
 	return links
 }
 
-// Zones returns what a multicast needs to flood the torus.
+// Zones implements [zone.Holder].
 func (c *protocol) Zones() (torus zone.Torus, own zone.Set, neighbours []zone.Claim) {
 	return c.torus, c.zones, c.view.Neighbours
 }

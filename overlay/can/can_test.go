@@ -41,9 +41,7 @@ type nodeState struct {
 }
 
 func stateOf(n *overlay.Node) nodeState {
-	torus, own, neighbours := n.Protocol().(interface {
-		Zones() (zone.Torus, zone.Set, []zone.Claim)
-	}).Zones()
+	torus, own, neighbours := n.Protocol().(zone.Holder).Zones()
 	return nodeState{zone.Claim{Peer: n.Self(), Zones: own}, torus, neighbours}
 }
 
@@ -225,4 +223,22 @@ func TestNodesThatStartTogetherShareTheTorusEvenly(t *testing.T) {
 			t.Errorf("host %d has %v times its share", host, share)
 		}
 	}
+}
+
+func TestSpareZonesAreReassignedUntilEachNodeHasOne(t *testing.T) {
+	s := grown(t, can.Settings{Dimensions: 2}, 48)
+	for host := range 16 {
+		s.Leave(host)
+		mend(t, s)
+	}
+	fragmented := func() bool {
+		return slices.ContainsFunc(s.Live(), func(host int) bool { return len(stateOf(s.Node(host)).Zones) > 1 })
+	}
+	if s.Run(10 * time.Second); !fragmented() {
+		t.Fatal("no node has a spare zone, which shows nothing")
+	}
+	if !s.RunUntil(10*time.Minute, func() bool { return !fragmented() }) {
+		t.Error("some node still has several zones")
+	}
+	mend(t, s)
 }

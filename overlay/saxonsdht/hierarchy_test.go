@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"testing"
@@ -254,5 +255,46 @@ func TestKeysThatAreCloseAtOneLevelAreSpreadAtTheNext(t *testing.T) {
 	}
 	if slices.Min(quarters[:]) < 200 {
 		t.Errorf("about 1,000 keys fall into the quarters of the next circle as %v", quarters)
+	}
+}
+
+func TestByDefaultNoKeyMovesInAQuietHour(t *testing.T) {
+	const hosts, keys = 32, 500
+	jitter := rand.New(rand.NewPCG(1, 0))
+	f := fleet{sim.New(sim.Config{
+		Design: Design(saxons.DefaultSettings()), Hosts: hosts, Seed: 1,
+		RTT: func(a, b int) float64 { return 4 * math.Abs(float64(a-b)) * (1 + jitter.Float64()/5) },
+	}), t}
+	for host := range hosts {
+		f.Start(host)
+	}
+	f.Run(2 * time.Minute)
+	owners := func() (owners []overlay.Peer) {
+		lookups := make([]sim.Lookup, keys)
+		for i := range lookups {
+			lookups[i] = sim.Lookup{From: i % hosts, Key: overlay.Hash(strconv.Itoa(i))}
+		}
+		for _, path := range f.LookUp(lookups) {
+			owners = append(owners, path.Owner())
+		}
+		return owners
+	}
+	first := owners()
+	for range 12 {
+		if f.Run(5 * time.Minute); !slices.Equal(owners(), first) {
+			t.Fatalf("keys have moved by %v", f.Now())
+		}
+	}
+}
+
+func TestALandmarkThatIsFalselyReportedDeadIsSoonBack(t *testing.T) {
+	f := grow(t, 32, 1, 1)
+	top := f.Node(f.top()).Self()
+	accuser := f.dht(f.Host(f.dht(f.top()).Links()[0].Peer))
+	if accuser.reportFailure(top.ID); accuser.table.find(top.ID, 0) != nil {
+		t.Fatal("the notice leaves the route in place")
+	}
+	if f.run(failurePeriods / 4); f.flaw() != nil {
+		t.Error(f.flaw())
 	}
 }

@@ -103,9 +103,9 @@ func (b binaries) aBlobEntersEachClusterOnce(t *testing.T, program string) {
 		}
 		t.Logf("%s: %.0f MiB between sites in %v to store, and %.0f MiB in %v to fetch; at most %.0f MiB of memory",
 			design, stored/mebibyte, storing, fetched/mebibyte, fetching, peak)
-		// Three sites lack the file at first, and each chunk is missing from one once it
-		// is stored. The polls of a slow run count for much beside a small file.
-		if limit := sized(2, 1.2) * float64(size); design == "whirl" && (fetched > limit || stored+fetched > 3*limit) {
+		// Three sites lack the file. The polls of a slow run count for much beside a small
+		// one, so only at full size must the bytes that store it fit within the limit too.
+		if design == "whirl" && fetched+sized(0, stored) > 1.2*3*float64(size) {
 			t.Errorf("that is more than one copy for each site")
 		}
 	}

@@ -22,7 +22,7 @@ and look keys up by messages alone. The same flags give the same figures.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newWhirlCommand(), newCycloneCommand(), newCostCheckCommand(), newMulticastCommand(), newLocationCommand())
+	cmd.AddCommand(newWhirlCommand(), newCycloneCommand(), newLoadCommand(), newCANCommand(), newCostCheckCommand(), newMulticastCommand(), newLocationCommand())
 	cmd.AddCommand(newSaxonsLinksCommand(), newSaxonsDHTCommand(), newSaxonsChurnCommand(), newSaxonsMovesCommand())
 	return cmd
 }

@@ -49,6 +49,7 @@ func newSaxonsChurnCommand() *cobra.Command {
 	var x experiment.Saxons
 	addChordFlag(cmd, &x)
 	lifetimes := cmd.Flags().DurationSlice("lifetime", []time.Duration{4 * time.Hour, time.Hour, 15 * time.Minute}, "the mean lifetimes of a node")
+	cmd.Flags().Float64Var(&x.Bias, "bias", 1, "how many times likelier a Saxons node is to fail than one a level below it")
 	span := cmd.Flags().Duration("span", 30*time.Second, "the simulated time in which the look-ups for one lifetime are made")
 	return asSaxonsExperiment(cmd, &x, 3200, func(ctx context.Context, s experiment.Setting) (render.Table, error) {
 		if slices.ContainsFunc(*lifetimes, func(d time.Duration) bool { return d < 10*time.Second || d > 1000*time.Hour }) {
@@ -56,6 +57,9 @@ func newSaxonsChurnCommand() *cobra.Command {
 		}
 		if *span < time.Second || *span > time.Hour {
 			return render.Table{}, errors.New("--span is not between 1s and 1h")
+		}
+		if err := between("--bias", 1, 1000, x.Bias); err != nil {
+			return render.Table{}, err
 		}
 		return x.Churn(ctx, s, *lifetimes, *span)
 	})
@@ -69,11 +73,15 @@ func newSaxonsMovesCommand() *cobra.Command {
 	var x experiment.Saxons
 	addChordFlag(cmd, &x)
 	replaced := cmd.Flags().IntSlice("replace", []int{4, 16, 64}, "the numbers of nodes that fail, and of new ones that join")
+	rest := cmd.Flags().Duration("rest", 0, "first count the keys that move in this time with no change at all")
 	return asSaxonsExperiment(cmd, &x, 3200, func(ctx context.Context, s experiment.Setting) (render.Table, error) {
 		if slices.ContainsFunc(*replaced, func(n int) bool { return n < 1 || n > s.Nodes }) {
 			return render.Table{}, errors.New("--replace is not between 1 and --nodes")
 		}
-		return x.Moves(ctx, s, slices.Sorted(slices.Values(*replaced)))
+		if *rest < 0 || *rest > 24*time.Hour {
+			return render.Table{}, errors.New("--rest is not between 0s and 24h")
+		}
+		return x.Moves(ctx, s, *rest, slices.Sorted(slices.Values(*replaced)))
 	})
 }
 

@@ -46,6 +46,26 @@ its size in messages, and at least --messages.`,
 	})
 }
 
+func newCANCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "can",
+		Short: "Compare CAN with several realities, with shared zones and with several hashes",
+		Long: `CAN measures the hops and time to the nearest owner of a key, the neighbours of a
+node, and the keys that lose every owner when a quarter of the nodes fail. Real
+nodes divide the torus, and the look-ups are worked out from their zones.`,
+		Example: "  overlay-node simulate can --nodes 256 --factor 1,2",
+	}
+	var c experiment.CAN
+	cmd.Flags().IntVar(&c.Dimensions, "dimensions", 2, "those of the torus")
+	cmd.Flags().IntSliceVar(&c.Factors, "factor", []int{1, 2, 4}, "the numbers of realities, of nodes in a zone, and of hashes")
+	return asExperiment(cmd, 1024, func(ctx context.Context, setting experiment.Setting) (render.Table, error) {
+		if err := cmp.Or(between("--dimensions", 1, 64, c.Dimensions), between("--factor", 1, min(16, setting.Nodes), c.Factors...)); err != nil {
+			return render.Table{}, err
+		}
+		return c.Run(ctx, setting)
+	})
+}
+
 func newLocationCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "location",

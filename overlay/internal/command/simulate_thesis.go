@@ -85,6 +85,30 @@ query times on a network, use "simulate whirl --overlay".`,
 	})
 }
 
+func newLoadCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "load",
+		Short: "Compare how evenly Whirl and Chord spread paths over nodes and links",
+		Long: `Load follows the path from every node to every other, whatever --lookups says.
+Loads are multiples of those in a Chord whose ids are evenly spaced. Clusters
+are drawn by lot, with sizes by Zipf's law.`,
+		Example: "  overlay-node simulate load --nodes 512",
+	}
+	var l experiment.Load
+	cmd.Flags().IntSliceVar(&l.Clusters, "clusters", []int{8, 32, 128}, "the numbers of clusters to measure at")
+	return asExperiment(cmd, 2048, func(ctx context.Context, setting experiment.Setting) (render.Table, error) {
+		if setting.Topology != nil {
+			return render.Table{}, errors.New("loads need no --topology")
+		}
+		for _, clusters := range l.Clusters {
+			if err := checkClusters(clusters, setting); err != nil {
+				return render.Table{}, err
+			}
+		}
+		return l.Run(ctx, setting)
+	})
+}
+
 func newCostCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cost",

@@ -128,3 +128,8 @@ type Claim struct {
 	Peer  overlay.Peer
 	Zones Set
 }
+
+// A Holder is a protocol that divides a torus into zones, as CAN does.
+type Holder interface {
+	Zones() (torus Torus, own Set, neighbours []Claim)
+}

@@ -43,6 +43,7 @@ func (m *Member) join() {
 	m.config.Seed, m.config.Tiers = m.node.Rand().Uint64(), m.node.Tiers()
 	m.moving, m.handingOver = false, false
 	m.node.Join()
+	m.node.Every(m.node.Timing().Period, m.maintain)
 	if m.store != nil {
 		m.store.Attach(m.node)
 		if m.config.ID != 0 {
@@ -52,6 +53,12 @@ func (m *Member) join() {
 	m.config.ID = 0
 	for _, service := range m.services {
 		service.Attach(m.node)
+	}
+}
+
+func (m *Member) maintain() {
+	if m.store != nil {
+		m.store.Maintain()
 	}
 }
 

@@ -32,7 +32,7 @@ func layoutOf(n *overlay.Node) layout {
 	switch protocol := n.Protocol().(type) {
 	case interface{ Arc() (_, _ overlay.ID) }:
 		return ring{n}
-	case zoned:
+	case zone.Holder:
 		return torus{protocol}
 	case *saxonsdht.DHT:
 		return mesh{node: n, rehashed: true}
@@ -96,12 +96,8 @@ func (r ring) reachedAnyway(owner overlay.Peer, b branch) bool {
 	}
 }
 
-type zoned interface {
-	Zones() (torus zone.Torus, own zone.Set, neighbours []zone.Claim)
-}
-
 // torus is the layout of CAN.
-type torus struct{ zoned }
+type torus struct{ zone.Holder }
 
 func (t torus) responsible(z zone.Zone) bool {
 	_, own, _ := t.Zones()

@@ -55,7 +55,8 @@ type repair struct {
 	sent                            int
 }
 
-func (s *Store) round() {
+// Maintain must be called every period.
+func (s *Store) Maintain() {
 	s.rememberMembers()
 	if s.leaving || !s.node.Protocol().Ready() {
 		return

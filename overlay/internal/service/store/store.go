@@ -98,7 +98,6 @@ func (s *Store) Attach(n *overlay.Node) {
 	release.Handle(n, s.onRelease)
 	redirect.Handle(n, s.onRedirect)
 	s.vicinity.Attach(n)
-	n.Every(n.Timing().Period, s.round)
 	for _, r := range slices.Clone(s.pending) {
 		s.try(r)
 	}

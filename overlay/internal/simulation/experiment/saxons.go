@@ -31,6 +31,8 @@ type Saxons struct {
 	Meshes []string
 	// Chord sets Chord beside the hash table on each mesh, as their baseline.
 	Chord bool
+	// Bias is how many times likelier a node is to fail than one a level below it. Zero is as one.
+	Bias float64
 	// Landmarks is how many of the first nodes serve as such.
 	Landmarks int
 	// Algorithm makes leaf clusters of ClusterSize hosts, on average.
@@ -71,37 +73,32 @@ func (*Saxons) network(s Setting) (*netsim.Network, error) {
 	return s.Network(netsim.TransitStub{})
 }
 
-// A saxonsFleet runs Saxons on every host. Its hash table waits to be started, since
-// to keep that up while the links are still being tuned would only cost time.
+// A saxonsFleet runs Saxons on every host.
 type saxonsFleet struct {
 	*sim.Sim
-	hashing bool
-	pings   int
+	pings int
 }
 
-// A saxonsNode is the protocol of one node in a saxonsFleet.
-type saxonsNode struct {
+// meshOnly is a node whose hash table never starts, which would only cost time.
+type meshOnly struct {
 	*saxonsdht.DHT
-	mesh  *saxons.Mesh
-	fleet *saxonsFleet
+	mesh *saxons.Mesh
 }
 
-func (n saxonsNode) Join() {
-	if n.mesh.Join(); n.fleet.hashing {
-		n.Start()
-	}
-}
+func (n meshOnly) Join()       { n.mesh.Join() }
+func (n meshOnly) Ready() bool { return n.mesh.Ready() }
 
-func (n saxonsNode) Ready() bool { return n.mesh.Ready() && (!n.fleet.hashing || n.DHT.Ready()) }
-
-// grow starts a mesh, and returns as soon as every node has a link.
-func (x *Saxons) grow(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
-	f, settings := new(saxonsFleet), x.settings(mesh)
-	config := sim.Config{Hosts: s.Nodes, RTT: network.RTT, Seed: s.Seed}
-	config.Design = overlay.Design{Name: "saxons", New: func(n *overlay.Node) overlay.Protocol {
+func meshOnlyDesign(settings saxons.Settings) overlay.Design {
+	return overlay.Design{Name: "saxons", New: func(n *overlay.Node) overlay.Protocol {
 		mesh := saxons.New(n, settings)
-		return saxonsNode{saxonsdht.New(n, mesh), mesh, f}
+		return meshOnly{saxonsdht.New(n, mesh), mesh}
 	}}
+}
+
+// grow starts a design on a mesh, and returns as soon as every node is ready.
+func (x *Saxons) grow(ctx context.Context, s Setting, network *netsim.Network, mesh string, design func(saxons.Settings) overlay.Design) (*saxonsFleet, error) {
+	f, settings := new(saxonsFleet), x.settings(mesh)
+	config := sim.Config{Design: design(settings), Hosts: s.Nodes, RTT: network.RTT, Seed: s.Seed}
 	if settings.Near == saxons.ByCluster {
 		grouping, err := s.Group(ctx, network, x.Algorithm, max(2, s.Nodes/x.ClusterSize))
 		if err != nil {
@@ -119,25 +116,19 @@ func (x *Saxons) grow(ctx context.Context, s Setting, network *netsim.Network, m
 	return f, f.Grow(ctx)
 }
 
-// hashed returns a tuned mesh with a settled hierarchy on it.
+// hashed returns Saxons as real nodes run it, once the mesh is tuned and the hierarchy has settled.
 func (x *Saxons) hashed(ctx context.Context, s Setting, network *netsim.Network, mesh string) (*saxonsFleet, error) {
-	const lastProbes = 4 // periods after the tuning, for the links to come to rest
-	f, err := x.grow(ctx, s, network, mesh)
+	f, err := x.grow(ctx, s, network, mesh, saxonsdht.Design)
 	if err == nil {
-		err = f.RunPeriods(ctx, x.Settings.Tuning+lastProbes)
+		err = f.RunPeriods(ctx, x.Settings.Tuning)
 	}
 	if err != nil {
 		return nil, err
 	}
-	s.Report("building the hierarchy")
-	f.hashing = true
-	for host := range s.Nodes {
-		f.node(host).Start()
-	}
 	return f, f.settle(ctx)
 }
 
-func (f *saxonsFleet) node(host int) saxonsNode { return f.Node(host).Protocol().(saxonsNode) }
+func (f *saxonsFleet) node(host int) *saxonsdht.DHT { return f.Node(host).Protocol().(*saxonsdht.DHT) }
 
 // settle runs until every node is ready and none has changed level for as long
 // as a landmark takes to be established.

@@ -2,7 +2,9 @@ package experiment
 
 import (
 	"context"
+	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/cli/render"
@@ -51,7 +53,7 @@ func (c hashTable) churn(ctx context.Context, s Setting, lifetime, span time.Dur
 		due := start + span/time.Duration(pairs)*time.Duration(i)
 		for ; nextFailure < due && ctx.Err() == nil; nextFailure += gap() {
 			c.Run(max(0, nextFailure-c.Now()))
-			host := failures.IntN(s.Nodes)
+			host := c.victim(failures)
 			c.Kill(host)
 			c.Start(host)
 			t.failures++
@@ -64,6 +66,22 @@ func (c hashTable) churn(ctx context.Context, s Setting, lifetime, span time.Dur
 	}
 	c.Run(c.Timing().Lookup)
 	return t, nil
+}
+
+// victim draws the host whose node is to fail. The bias shifts failures to the higher
+// levels, and leaves their number as it is.
+func (c hashTable) victim(random *rand.Rand) int {
+	if c.fleet == nil || c.bias <= 1 {
+		return random.IntN(len(c.Live()))
+	}
+	var bounds []float64
+	total := 0.0
+	for _, level := range c.fleet.levels() {
+		total += math.Pow(c.bias, float64(level))
+		bounds = append(bounds, total)
+	}
+	host, _ := slices.BinarySearch(bounds, total*random.Float64())
+	return host
 }
 
 // lookUpTwice counts a pair once both its look-ups are over, and so leaves out
@@ -93,11 +111,15 @@ func (c hashTable) lookUpTwice(a, b int, key overlay.ID, t *churnTally) {
 
 // Moves is the second experiment of §4.6: the share of keys whose owner is not
 // the first one, after more and more nodes have failed and as many have joined.
-// The numbers of those must rise.
-func (x *Saxons) Moves(ctx context.Context, s Setting, replaced []int) (render.Table, error) {
+// The numbers of those must rise. If rest is not zero, a first row has the keys that
+// move in that time with no change at all.
+func (x *Saxons) Moves(ctx context.Context, s Setting, rest time.Duration, replaced []int) (render.Table, error) {
 	table := render.Table{
 		Labels: []string{"overlay"}, X: "replaced",
 		Figures: []render.Figure{{Name: "moved_pct", Places: 2}, {Name: "times_chord", Places: 1}, {Name: "levels_changed"}},
+	}
+	if rest > 0 {
+		replaced = append([]int{0}, replaced...)
 	}
 	baseline := make([]float64, len(replaced))
 	err := x.eachHashTable(ctx, s, func(c hashTable) error {
@@ -108,7 +130,12 @@ func (x *Saxons) Moves(ctx context.Context, s Setting, replaced []int) (render.T
 		hosts, done, levels := rand.New(rand.NewPCG(s.Seed, 3)).Perm(s.Nodes), 0, c.fleet.levels()
 		for i, n := range replaced {
 			s.Report("replacing %d nodes", n)
-			if err := c.replace(ctx, hosts[done:n], x.Settings.Tuning); err != nil {
+			if n == 0 {
+				err = c.RunPeriods(ctx, int(rest/c.Timing().Period))
+			} else {
+				err = c.replace(ctx, hosts[done:n], x.Settings.Tuning)
+			}
+			if err != nil {
 				return err
 			}
 			done = n

@@ -19,6 +19,7 @@ type hashTable struct {
 	name string
 	// fleet is nil for Chord.
 	fleet *saxonsFleet
+	bias  float64
 }
 
 // eachHashTable builds Chord with as many fingers as a mesh has links, and then
@@ -40,7 +41,7 @@ func (x *Saxons) eachHashTable(ctx context.Context, s Setting, measure func(hash
 	for _, mesh := range x.Meshes {
 		f, err := x.hashed(ctx, s, network, mesh)
 		if err == nil {
-			err = measure(hashTable{f.Sim, "saxons-" + mesh, f})
+			err = measure(hashTable{f.Sim, "saxons-" + mesh, f, x.Bias})
 		}
 		if err != nil {
 			return fmt.Errorf("the %s mesh: %w", mesh, err)

@@ -30,7 +30,7 @@ func (x *Saxons) Links(ctx context.Context, s Setting) (render.Table, error) {
 	var baseline structure
 	others := slices.DeleteFunc(slices.Clone(x.Meshes), func(mesh string) bool { return mesh == RandomLinks })
 	for _, mesh := range append([]string{RandomLinks}, others...) {
-		f, err := x.grow(ctx, s, network, mesh)
+		f, err := x.grow(ctx, s, network, mesh, meshOnlyDesign)
 		if err != nil {
 			return table, err
 		}

@@ -74,7 +74,7 @@ func TestSaxonsAnswersMostLookupsUnderChurn(t *testing.T) {
 
 func TestSaxonsMovesSomeKeysButNotMost(t *testing.T) {
 	x, s := smallSaxons(64, "cluster")
-	table, err := x.Moves(t.Context(), s, []int{2})
+	table, err := x.Moves(t.Context(), s, 0, []int{2})
 	figure := lastFigures(t, table, err)
 	for _, series := range []string{"chord", "saxons-cluster"} {
 		if moved := figure(series, "moved_pct"); moved == 0 || moved > 50 {
