@@ -52,7 +52,8 @@ type EventKind string
 const (
 	// MemberUp means that a node is now among the [Node.Members].
 	MemberUp EventKind = "up"
-	// MemberDown means that one of those has left, failed or gone out of reach.
+	// MemberDown means that one of those has left, failed or gone out of reach or, in a
+	// large overlay, has made room for a nearer one.
 	MemberDown EventKind = "down"
 	// Moved means that this node has joined again under a new ID, since its clusters changed.
 	Moved EventKind = "moved"

@@ -94,14 +94,27 @@ func (d *DHT) hasPeer(level int) bool {
 	return slices.ContainsFunc(d.notices, func(n notice) bool { return n.Level == level && n.Landmark != d.table.self })
 }
 
-// contested reports whether the node has peers, and no parent.
+// contested reports whether the node has peers, and needs a parent.
 func (d *DHT) contested() bool {
 	for e := range d.table.all {
 		if e.level > d.level && e.Hops <= routingRadius(d.level) {
 			return false
 		}
 	}
-	return d.level < maxLevel && d.hasPeer(d.level)
+	return d.level < maxLevel && d.hasPeer(d.level) && !d.canDoWithoutParent()
+}
+
+// canDoWithoutParent reports whether a landmark that has lost its parents may stay as
+// it is, with no keys, until a new one comes into range. Its promotion would move many
+// times the keys that it had. But it must be so near to the top that its children hear of that.
+func (d *DHT) canDoWithoutParent() bool {
+	if d.young() || d.topLevel <= d.level {
+		return false
+	}
+	return slices.ContainsFunc(d.top, func(id overlay.ID) bool {
+		e := d.table.find(id, d.topLevel)
+		return e != nil && e.Hops <= routingRadius(d.topLevel-1)
+	})
 }
 
 // redundant reports whether another landmark could easily be the node's parent if

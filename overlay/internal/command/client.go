@@ -88,7 +88,7 @@ func (p *progress) set(done int64) {
 	switch since := time.Since(p.shownAt); {
 	case p.terminal && since > time.Second/5:
 		p.show("")
-	case since > 5*time.Second:
+	case since > 5*time.Second && done != p.size: // end shows that
 		p.show("\n")
 	}
 }

@@ -4,12 +4,14 @@ import (
 	"encoding/json"
 	"encoding/xml"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 )
 
 // execute runs the command with some space-separated arguments, and returns its output.
@@ -66,6 +68,11 @@ func TestBadFlagsSayWhy(t *testing.T) {
 		run + " --host a --advertise a":      "--advertise is an IP address",
 		run + " --host a --listen 127.0.0.1": "--listen: ",
 		run + " --host a --http 127.0.0.1":   "--http: ",
+		run + " --host a --max-disk lots":    "such as 512MiB",
+		"get sha256:12 file":                 "64 hexadecimal",
+		"put .":                              "is a folder",
+		"simulate can --factor 0":            "--factor is not",
+		"simulate load --nodes 16":           "--clusters is not",
 		"simulate ring":                      `unknown command "ring"`,
 		"simulate whirl --nodes 1":           "--nodes is not",
 		"simulate whirl --lookups 0":         "--lookups is not",
@@ -75,6 +82,22 @@ func TestBadFlagsSayWhy(t *testing.T) {
 	} {
 		if _, err := execute(t, args); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want an error with %s", args, err, want)
+		}
+	}
+}
+
+func TestAnHTTPAddressBeyondLoopbackNeedsAToken(t *testing.T) {
+	for _, test := range []struct{ addr, token, httpToken, want string }{
+		{"127.0.0.1", "node", "", ""},
+		{"::1", "node", "own", "own"},
+		{"0.0.0.0", "node", "", "node"},
+		{"192.0.2.1", "node", "own", "own"},
+		{"::", "", " ", "give --http-token"},
+	} {
+		f := runFlags{server: &remote.Flags{Token: test.token}, httpToken: test.httpToken}
+		got, err := f.tokenFor(net.ParseIP(test.addr))
+		if err == nil && got != test.want || err != nil && !strings.HasSuffix(err.Error(), test.want) {
+			t.Errorf("%+v: got %q, %v", test, got, err)
 		}
 	}
 }

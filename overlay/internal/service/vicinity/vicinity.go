@@ -1,5 +1,5 @@
 // Package vicinity keeps track of the nodes around one node: who they are, and
-// whether they answer. Those are its neighbours in the overlay, and then any that
+// whether they answer. Those are the ones that it shares keys with, and then any that
 // they know, up to [Size]. In an overlay no larger than that, it is everyone.
 //
 // A routing protocol forgets a silent node at once, and so cannot tell an overlay
@@ -16,7 +16,7 @@ import (
 	"github.com/tracecluster/tracecluster/overlay/internal/routing/peers"
 )
 
-// Size bounds the members that are not neighbours. A larger one makes reads sure in
+// Size bounds the members that the node shares no keys with. A larger one makes reads sure in
 // larger overlays, for more polls at rest (ARollingRestartFailsNoRead).
 const Size = 32
 
@@ -62,7 +62,7 @@ type Member struct {
 	// polling is set while a poll is out, and surveyed once one has ended since the
 	// last survey began.
 	polling, surveyed bool
-	needed            time.Time // when it last was a neighbour, or held up by [Vicinity.Need]
+	needed            time.Time // when it was last given to [Vicinity.Need]
 
 	silentSince time.Time
 	// Reads wait for a silent member until awaitUntil, and repairs until returnBy.
@@ -188,15 +188,17 @@ func (v *Vicinity) Need(addr string) *Member {
 // remove leaves the old slice as it is, for a caller may be ranging over it.
 func (v *Vicinity) remove(m *Member) {
 	v.members = slices.DeleteFunc(slices.Clone(v.members), func(other *Member) bool { return other == m })
-	m.session = nil
+	v.down(m)
 	v.watcher.Changed()
 }
 
-// followNeighbours makes members of the node's links and of its heirs in each cluster.
+// followNeighbours makes members of the node's heirs in each cluster, and of its links if there is room.
 func (v *Vicinity) followNeighbours() {
 	protocol, clusters := v.node.Protocol(), peers.Clusters(v.node.Tiers())
 	for _, link := range protocol.Links() {
-		v.Need(link.Peer.Addr)
+		if v.Whole() {
+			v.add(link.Peer.Addr)
+		}
 	}
 	for depth, cluster := range clusters {
 		for _, heir := range protocol.Heirs(cluster, v.node.Self().ID) {
