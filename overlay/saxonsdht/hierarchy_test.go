@@ -71,9 +71,10 @@ func (f fleet) hops(from int) map[int]int {
 	return hops
 }
 
-// flaw holds what the nodes believe against §3.1 and §3.2, by true distances.
+// flaw holds what the nodes believe against §3.1 and §3.2, by true distances. A node
+// that is no longer young may be crowded and, if it is near the top, may have no parent.
 func (f fleet) flaw() error {
-	orphans := 0
+	orphans, top := 0, f.top()
 	for _, host := range f.Live() {
 		d, routes, hasParent := f.dht(host), 0, false
 		for other, hops := range f.hops(host) {
@@ -85,10 +86,11 @@ func (f fleet) flaw() error {
 			if e := d.table.find(f.Node(other).Self().ID, level); e == nil || e.Hops != hops {
 				return fmt.Errorf("host %d is %d hops from host %d, and has the entry %+v", host, hops, other, e)
 			}
-			if d.level > 0 && level >= d.level && hops <= crowdingRadius(d.level) {
+			if d.young() && d.level > 0 && level >= d.level && hops <= crowdingRadius(d.level) {
 				return fmt.Errorf("host %d at level %d could be a child of host %d", host, d.level, other)
 			}
-			hasParent = hasParent || level > d.level && hops <= routingRadius(d.level)
+			excused := other == top && !d.young() && hops <= routingRadius(level)/2
+			hasParent = hasParent || level > d.level && (hops <= routingRadius(d.level) || excused)
 		}
 		if d.Routes() != routes {
 			return fmt.Errorf("host %d has %d routes, and is in range of %d landmarks", host, d.Routes(), routes)

@@ -80,7 +80,8 @@ func (d *DHT) Start() {
 	d.recompute()
 }
 
-// Ready implements [overlay.Protocol]: the node has been given a share of the keys.
+// Ready implements [overlay.Protocol]: the node has been given a share of the keys,
+// or has waited in vain for one below a parent that has none.
 func (d *DHT) Ready() bool { return d.placed }
 
 // Links implements [overlay.Protocol]: they are the mesh's.

@@ -27,7 +27,7 @@ func (d *DHT) findShare() {
 	d.findTop()
 	share := d.arcsFromTop()
 	contested := len(d.top) > 1 || d.table.find(d.top[0], 0).Advertisement.Contested
-	d.placed = d.placed || d.mesh.Ready() && !contested && len(share) > 0
+	d.placed = d.placed || d.mesh.Ready() && !contested && (len(share) > 0 || !d.young())
 
 	gained := slices.ContainsFunc(share, func(a arc) bool { return !slices.Contains(d.share, a) })
 	if gained || contested || d.inDoubt {

@@ -152,6 +152,9 @@ func (b binaries) aRollingRestartFailsNoRead(t *testing.T, program string) {
 	after := load.rate(func() { time.Sleep(span) })
 	stop()
 	check(t, readers.Wait())
+	if *fullSize {
+		t.Logf("reads a second: %.0f before, %.0f during and %.0f after", before, during, after)
+	}
 	awaitRepairs(t, nodes...)
 	for host, n := range nodes {
 		if sent := n.metric("tracecluster_node_repaired_keys_total"); sent > 0 || during == 0 {
@@ -159,7 +162,6 @@ func (b binaries) aRollingRestartFailsNoRead(t *testing.T, program string) {
 		}
 	}
 	if *fullSize {
-		t.Logf("reads a second: %.0f before, %.0f during and %.0f after", before, during, after)
 		logIdleCost(t, nodes)
 	}
 }

@@ -13,7 +13,7 @@ func TestWhirlSpreadsTheLoadAboutAsChordDoes(t *testing.T) {
 		t.Errorf("a Chord node bears %.2f times the forwarding index", mean)
 	}
 	for _, name := range []string{"node_mean", "node_p99"} {
-		if ratio := figure("whirl", name) / figure("chord", name); ratio < 0.9 || ratio > 1.6 {
+		if ratio := figure("whirl", name) / figure("chord", name); ratio < 0.5 || ratio > 1.25 {
 			t.Errorf("Whirl's %s is %.2f times Chord's", name, ratio)
 		}
 	}

@@ -65,9 +65,10 @@ func TestSaxonsLookupsBeatChordAtEqualDegree(t *testing.T) {
 
 func TestSaxonsAnswersMostLookupsUnderChurn(t *testing.T) {
 	x, s := smallSaxons(64, "cluster")
+	x.Bias = 4
 	table, err := x.Churn(t.Context(), s, []time.Duration{2 * time.Minute}, 10*time.Second)
 	figure := lastFigures(t, table, err)
-	if failed := figure("saxons-cluster", "failed_pct"); !(failed > 0 && failed < 10) {
+	if failed := figure("saxons-cluster", "failed_pct"); failed >= 1 || figure("saxons-cluster", "failures") == 0 {
 		t.Errorf("%.1f%% of look-ups failed as %.0f nodes did", failed, figure("saxons-cluster", "failures"))
 	}
 }
