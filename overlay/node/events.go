@@ -49,6 +49,7 @@ type Event struct {
 // An EventKind says what has happened.
 type EventKind string
 
+// The kinds of event.
 const (
 	// MemberUp means that a node is now among the [Node.Members].
 	MemberUp EventKind = "up"

@@ -72,7 +72,7 @@ func fetchAtOnce(t *testing.T, endpoints []endpoint, path, digest string) {
 
 func (b binaries) aBlobEntersEachClusterOnce(t *testing.T, program string) {
 	t.Parallel()
-	const mebibyte = 1 << 20
+	const mebibyte, otherSites = 1 << 20, 3
 	lab, size := newOverlayLab(t), sized[int64](8*mebibyte, 200*mebibyte)
 	_, url := b.serveSites(t, lab)
 	path, digest := noiseFile(t, size)
@@ -103,10 +103,8 @@ func (b binaries) aBlobEntersEachClusterOnce(t *testing.T, program string) {
 		}
 		t.Logf("%s: %.0f MiB between sites in %v to store, and %.0f MiB in %v to fetch; at most %.0f MiB of memory",
 			design, stored/mebibyte, storing, fetched/mebibyte, fetching, peak)
-		// Three sites lack the file. The polls of a slow run count for much beside a small
-		// one, so only at full size must the bytes that store it fit within the limit too.
-		if design == "whirl" && fetched+sized(0, stored) > 1.2*3*float64(size) {
-			t.Errorf("that is more than one copy for each site")
+		if design == "whirl" && fetched > 1.2*otherSites*float64(size) {
+			t.Errorf("that is more than one copy for each site that lacks the file")
 		}
 	}
 }

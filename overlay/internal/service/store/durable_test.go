@@ -204,6 +204,14 @@ func (h *history) write(i int) {
 	})
 }
 
+// writeAWhile takes from a moment to a quarter of a minute.
+func (h *history) writeAWhile(keys int) {
+	for range 1 + h.Rand().IntN(1<<h.Rand().IntN(7)) {
+		h.write(h.Rand().IntN(keys))
+		h.Run(time.Duration(h.Rand().IntN(500)) * time.Millisecond)
+	}
+}
+
 func (h *history) kill(hosts ...int) {
 	for _, host := range hosts {
 		h.Kill(host)
@@ -242,10 +250,7 @@ func TestTwoHundredKillsAndPartitionsLoseNothingAcknowledged(t *testing.T) {
 				h := &history{fleet: f, possible: make(map[int][]string), busyAt: make(map[int]int)}
 				for range 200 {
 					h.fault()
-					for range 1 + f.Rand().IntN(1<<f.Rand().IntN(7)) {
-						h.write(f.Rand().IntN(keys))
-						f.Run(time.Duration(f.Rand().IntN(500)) * time.Millisecond)
-					}
+					h.writeAWhile(keys)
 				}
 				f.Partition(nil)
 				f.startAll()

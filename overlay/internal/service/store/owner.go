@@ -58,7 +58,7 @@ func (s *Store) witnesses(key Key, point overlay.ID) (witnesses []*vicinity.Memb
 	}
 	for _, m := range s.vicinity.Members() {
 		wanted := wide && m.In(key.In) || m.Self == heir || slices.Contains(replicas[:], m)
-		if wanted && m.Up() && !(m.Released && key.Namespace != "") {
+		if wanted && m.Up() && (!m.Released || key.Namespace == "") {
 			witnesses = append(witnesses, m)
 		}
 	}

@@ -67,7 +67,7 @@ func (s *Store) place(p placement) (set replicaSet) {
 // candidates returns the members of a cluster that are up: the heirs, best first,
 // and the others, clockwise from this node.
 func (s *Store) candidates(p placement) (heirs, others []*vicinity.Member) {
-	suits := func(m *vicinity.Member) bool { return m != nil && m.Up() && !(p.namespaced && m.Released) }
+	suits := func(m *vicinity.Member) bool { return m != nil && m.Up() && (!m.Released || !p.namespaced) }
 	for _, heir := range p.heirs {
 		if m := s.vicinity.Need(heir.Addr); suits(m) && m.Self == heir {
 			heirs = append(heirs, m)

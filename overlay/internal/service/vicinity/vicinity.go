@@ -139,8 +139,8 @@ func (v *Vicinity) Attach(n *overlay.Node) {
 	v.survey()
 }
 
-func (v *Vicinity) after(timeouts time.Duration) time.Time {
-	return v.node.Now().Add(timeouts * v.node.Timing().Timeout)
+func (v *Vicinity) after(timeouts int) time.Time {
+	return v.node.Now().Add(time.Duration(timeouts) * v.node.Timing().Timeout)
 }
 
 // Members returns them all, up or not. The caller must not change the slice.
