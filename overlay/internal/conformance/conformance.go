@@ -134,7 +134,9 @@ func aPartitionHeals(f *fleet) {
 	network.Partition(nil)
 	f.live = all
 	f.agree()
-	f.verify() // the keys have yet to reach their owners
+	// The stores hear of the other side in their next round. The keys take longer.
+	f.bed.wait(2*f.period, func() bool { return false })
+	f.verify()
 	f.replicated()
 	f.verify()
 }

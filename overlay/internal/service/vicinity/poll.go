@@ -128,7 +128,7 @@ func (v *Vicinity) greeted(m *Member, g greeting) {
 }
 
 func (v *Vicinity) answered(m *Member, status Status, joined bool) {
-	arrived := !m.Up()
+	arrived, returned := !m.Up(), !m.silentSince.IsZero()
 	changed := arrived || status.Epoch != m.Epoch || joined != m.Joined
 	m.Status, m.Joined = status, joined
 	m.silentSince, m.awaitUntil, m.replaced = time.Time{}, time.Time{}, false
@@ -142,6 +142,15 @@ func (v *Vicinity) answered(m *Member, status Status, joined bool) {
 	}
 	if arrived {
 		v.watcher.Arrived(m)
+	}
+	if returned {
+		// A partition may have healed, and then the others are back too.
+		for _, other := range v.members {
+			if !other.Up() {
+				other.surveyed = false
+				v.poll(other)
+			}
+		}
 	}
 }
 

@@ -218,7 +218,7 @@ func (v *Vicinity) round() {
 	v.followNeighbours()
 	v.shed()
 	for i, m := range v.members {
-		if !v.Whole() && v.isNeeded(m) || (v.rounds+i)%roundsBetweenPolls == 0 || v.roundAt.Before(m.returnBy) || v.roundAt.Before(m.awaitUntil) {
+		if !m.Up() || !v.Whole() && v.isNeeded(m) || (v.rounds+i)%roundsBetweenPolls == 0 || v.roundAt.Before(m.returnBy) {
 			v.poll(m)
 		}
 	}
