@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"testing"
@@ -27,7 +28,7 @@ func grow(t *testing.T, hosts, randomLinks int, seed uint64) fleet {
 	t.Helper()
 	settings := saxons.Settings{Active: 2, MaxDegree: 8, Random: randomLinks, Near: saxons.ByProbe, Tuning: 16, Freeze: true}
 	f := fleet{sim.New(sim.Config{
-		Design: Design(settings), Hosts: hosts, Seed: seed,
+		Design: Design(settings), Hosts: hosts, Seed: seed, Store: sim.InMemory,
 		RTT: func(a, b int) float64 { return math.Abs(float64(a - b)) },
 	}), t}
 	for host := range hosts {
@@ -70,9 +71,10 @@ func (f fleet) hops(from int) map[int]int {
 	return hops
 }
 
-// flaw holds what the nodes believe against §3.1 and §3.2, by true distances.
+// flaw holds what the nodes believe against §3.1 and §3.2, by true distances. A node
+// that is no longer young may be crowded and, if it is near the top, may have no parent.
 func (f fleet) flaw() error {
-	orphans := 0
+	orphans, top := 0, f.top()
 	for _, host := range f.Live() {
 		d, routes, hasParent := f.dht(host), 0, false
 		for other, hops := range f.hops(host) {
@@ -84,10 +86,11 @@ func (f fleet) flaw() error {
 			if e := d.table.find(f.Node(other).Self().ID, level); e == nil || e.Hops != hops {
 				return fmt.Errorf("host %d is %d hops from host %d, and has the entry %+v", host, hops, other, e)
 			}
-			if d.level > 0 && level >= d.level && hops <= crowdingRadius(d.level) {
+			if d.young() && d.level > 0 && level >= d.level && hops <= crowdingRadius(d.level) {
 				return fmt.Errorf("host %d at level %d could be a child of host %d", host, d.level, other)
 			}
-			hasParent = hasParent || level > d.level && hops <= routingRadius(d.level)
+			excused := other == top && !d.young() && hops <= routingRadius(level)/2
+			hasParent = hasParent || level > d.level && (hops <= routingRadius(d.level) || excused)
 		}
 		if d.Routes() != routes {
 			return fmt.Errorf("host %d has %d routes, and is in range of %d landmarks", host, d.Routes(), routes)
@@ -173,7 +176,7 @@ func TestReadsAreRightWhileTheHierarchyChanges(t *testing.T) {
 		f.RunUntil(time.Minute, func() bool { return open == 0 })
 	}
 	each(func(s *store.Store, key store.Key) {
-		s.Put(key, []byte(key.Name), func(err error) {
+		s.Put(key, []byte(key.Name), time.Time{}, func(err error) {
 			if open--; err != nil {
 				t.Fatal(err)
 			}
@@ -237,10 +240,10 @@ func TestALookUpTakesTheQuickerWayThoughItHasMoreHops(t *testing.T) {
 	}
 	short, quick := link(1, 50), link(2, 5)
 	e := entry{offers: []offer{{route{Hops: 1, RTT: 10}, short}, {route{Hops: 3, RTT: 30}, quick}}}
-	if got := e.nextHop(overlay.Peer{}); got != quick.Peer {
+	if got := e.nextHop(nil); got != quick.Peer {
 		t.Errorf("it goes to %v", got)
 	}
-	if got := e.nextHop(quick.Peer); got != short.Peer {
+	if got := e.nextHop(overlay.Path{quick.Peer}); got != short.Peer {
 		t.Errorf("from the quicker way, it goes on to %v", got)
 	}
 }
@@ -254,5 +257,46 @@ func TestKeysThatAreCloseAtOneLevelAreSpreadAtTheNext(t *testing.T) {
 	}
 	if slices.Min(quarters[:]) < 200 {
 		t.Errorf("about 1,000 keys fall into the quarters of the next circle as %v", quarters)
+	}
+}
+
+func TestByDefaultNoKeyMovesInAQuietHour(t *testing.T) {
+	const hosts, keys = 32, 500
+	jitter := rand.New(rand.NewPCG(1, 0))
+	f := fleet{sim.New(sim.Config{
+		Design: Design(saxons.DefaultSettings()), Hosts: hosts, Seed: 1,
+		RTT: func(a, b int) float64 { return 4 * math.Abs(float64(a-b)) * (1 + jitter.Float64()/5) },
+	}), t}
+	for host := range hosts {
+		f.Start(host)
+	}
+	f.Run(2 * time.Minute)
+	owners := func() (owners []overlay.Peer) {
+		lookups := make([]sim.Lookup, keys)
+		for i := range lookups {
+			lookups[i] = sim.Lookup{From: i % hosts, Key: overlay.Hash(strconv.Itoa(i))}
+		}
+		for _, path := range f.LookUp(lookups) {
+			owners = append(owners, path.Owner())
+		}
+		return owners
+	}
+	first := owners()
+	for range 12 {
+		if f.Run(5 * time.Minute); !slices.Equal(owners(), first) {
+			t.Fatalf("keys have moved by %v", f.Now())
+		}
+	}
+}
+
+func TestALandmarkThatIsFalselyReportedDeadIsSoonBack(t *testing.T) {
+	f := grow(t, 32, 1, 1)
+	top := f.Node(f.top()).Self()
+	accuser := f.dht(f.Host(f.dht(f.top()).Links()[0].Peer))
+	if accuser.reportFailure(top.ID); accuser.table.find(top.ID, 0) != nil {
+		t.Fatal("the notice leaves the route in place")
+	}
+	if f.run(failurePeriods / 4); f.flaw() != nil {
+		t.Error(f.flaw())
 	}
 }
