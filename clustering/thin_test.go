@@ -220,7 +220,7 @@ func TestAResultWarnsOfWhatIsDoubtful(t *testing.T) {
 		"all alone":            {onFiles(t, clustering.Options{Clusters: 16}, fourPlaces...), "dust"},
 		"no boundary":          {onFiles(t, clustering.Options{MaxSize: 12}, evenly...), "no-boundary"},
 		"many entrances":       {onFiles(t, clustering.Options{}, entrances...), "anycast"},
-		"named as anycast":     {onFiles(t, clustering.Options{Anycast: target}, entrances...), ""},
+		"named as anycast":     {onFiles(t, clustering.Options{Anycast: target}, entrances...), "thin"},
 		"named as one machine": {onFiles(t, clustering.Options{Unicast: target}, entrances...), ""},
 	} {
 		if c.want == "" && len(c.result.Warnings) > 0 || c.want != "" && !warnsOf(c.result, clustering.WarningKind(c.want)) {

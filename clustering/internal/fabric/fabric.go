@@ -16,6 +16,10 @@ import (
 // sites within it are still told apart by their routers (TestTwoSitesWithinAMillisecondStayApart).
 const Near evidence.Millis = 1
 
+// WellWithin is the typical RTT below which a building's structure counts in any fleet. The hosts
+// behind one of a provider's routers are seldom so near (TestAFewNearHostsOnTheInternetAreNoFabric).
+const WellWithin = Near / 2
+
 // A Length is a number of routers on a path, not counting its ends.
 type Length = uint8
 

@@ -11,7 +11,7 @@ type judged struct {
 	Building
 	// structured says that it has racks, and that its delays say no more than they do.
 	// evident says too that paths between its racks have been measured, that two of
-	// those have several hosts, and that it is well within [Near].
+	// those have several hosts, and that its RTT is [WellWithin].
 	structured, evident bool
 }
 
@@ -49,7 +49,7 @@ func (s *survey) judge(root *Group, levels []level, pairs []pair) judged {
 	j := judged{Building: Building{Group: root, RTT: evidence.Median(rtts)}}
 	regular := exceptionsOneIn*irregular <= lengths
 	j.structured = len(racks) > 1 && exceptionsOneIn*far <= len(pairs) && (regular || s.timed && !s.delayGrows(root.Hosts))
-	j.evident = lengths > 0 && shared > 1 && (j.RTT < Near/2 || !s.timed)
+	j.evident = lengths > 0 && shared > 1 && (j.RTT < WellWithin || !s.timed)
 	return j
 }
 

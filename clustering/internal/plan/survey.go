@@ -28,7 +28,7 @@ func Survey(ctx context.Context, s *Session) error {
 		before = s.Fleet.Measurements
 		c := comparer{fleet: s.Fleet, asked: map[evidence.HostID]int{}}
 		for _, b := range s.Buildings() {
-			if isDivided(b.Group) {
+			if isWorthSurveying(b) {
 				b.Walk(c.compare)
 			}
 		}
@@ -37,9 +37,11 @@ func Survey(ctx context.Context, s *Session) error {
 	return err
 }
 
-func isDivided(root *fabric.Group) (divided bool) {
-	root.Walk(func(g *fabric.Group) { divided = divided || len(g.Parts) > 1 })
-	return divided
+// isWorthSurveying passes over a building that has one part, and over the hosts behind
+// one of a provider's routers, whose own links are too long for a fabric.
+func isWorthSurveying(b fabric.Building) (divided bool) {
+	b.Walk(func(g *fabric.Group) { divided = divided || len(g.Parts) > 1 })
+	return divided && (b.IsFabric || b.RTT < fabric.WellWithin || b.RTT == evidence.Unknown)
 }
 
 // tracesToNextAddresses has each host that may be in a data centre trace the one with the next

@@ -33,13 +33,13 @@ const (
 // surroundings at every scale, and homes in on its neighbours even if its
 // paths are hidden.
 func Verify(ctx context.Context, s *Session) error {
-	f, x := s.Screened(), s.Estimator()
-	fabrics, measurements := x.Fabrics(), f.Measurements
+	f, x := s.roughView()
+	measurements := f.Measurements
 	err := s.Ask(ctx, pingsWithinSites(f, x.Sites))
 	for round := 0; round < verifyRounds && err == nil; round++ {
 		if s.Fleet.Measurements > measurements {
-			f, measurements = s.roughlyScreened(), s.Fleet.Measurements
-			x = rtt.NewEstimator(f, fabrics)
+			f, x = s.roughView()
+			measurements = f.Measurements
 		}
 		err = s.Ask(ctx, pingsBetweenSites(f, x, round))
 	}

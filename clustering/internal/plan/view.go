@@ -28,13 +28,17 @@ func (s *Session) Doubts() evidence.Doubts {
 // Screened returns the fleet without the doubted RTTs.
 func (s *Session) Screened() *evidence.Fleet { return s.Fleet.Without(s.Doubts()) }
 
-// roughlyScreened spares the plans most of the screening: it screens again only
-// when the measurements have doubled.
-func (s *Session) roughlyScreened() *evidence.Fleet {
-	if s.Fleet.Measurements >= 2*s.doubts.of {
-		return s.Screened()
+// roughView returns a screened fleet and its estimator for a plan, which is spared most of the
+// work: it keeps the last buildings, and screens again only when the measurements have doubled.
+func (s *Session) roughView() (*evidence.Fleet, *rtt.Estimator) {
+	if !s.buildings.made || s.buildings.of == s.Fleet.Measurements {
+		return s.Screened(), s.Estimator()
 	}
-	return s.Fleet.Without(s.doubts.value)
+	if s.Fleet.Measurements >= 2*s.doubts.of {
+		s.Doubts()
+	}
+	f := s.Fleet.Without(s.doubts.value)
+	return f, rtt.NewEstimator(f, fabric.Fabrics(s.buildings.value))
 }
 
 // Buildings returns the fleet's, as far as its measurements show them by now.

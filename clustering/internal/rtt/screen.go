@@ -24,25 +24,28 @@ const (
 // for all. But two hosts that are near each other are about equally far from any third.
 func Screen(f *evidence.Fleet) evidence.Doubts {
 	doubts := evidence.Doubts{RTTs: map[evidence.HostID][]evidence.DoubtedRTT{}}
-	suspects, vectors := make([][]evidence.DoubtedRTT, len(f.Hosts)), NewMeasured(f).Vectors
-	liar := make([]bool, len(f.Hosts))
-	parallel.For(len(f.Hosts), func(h int) {
-		tested := 0
-		for _, o := range f.Hosts[h].Observations {
-			if o.Peer != index.None && o.RTT < evidence.Unknown {
-				refuted, witnesses := refutes(vectors[h], vectors[o.Peer], o.RTT)
-				if tested += min(1, witnesses/minContradictions); refuted {
-					suspects[h] = append(suspects[h], evidence.DoubtedRTT{Peer: o.Peer, RTT: o.RTT})
-				}
+	cases := make([]hearing, 0, f.Measurements)
+	for h := range evidence.HostID(len(f.Hosts)) {
+		for i := range f.Hosts[h].Observations {
+			if o := &f.Hosts[h].Observations[i]; o.Peer != index.None && o.RTT < evidence.Unknown {
+				cases = append(cases, hearing{from: h, DoubtedRTT: evidence.DoubtedRTT{Peer: o.Peer, RTT: o.RTT}})
 			}
 		}
-		liar[h] = len(suspects[h]) > minContradictions && 2*len(suspects[h]) > tested || reportsOnlyZeros(f.Hosts[h].Observations)
-	})
+	}
+	hear(cases, NewMeasured(f))
+	tested := make([]int, len(f.Hosts))
+	for _, c := range cases {
+		if c.tested {
+			tested[c.from]++
+		}
+		if c.refuted {
+			doubts.RTTs[c.from] = append(doubts.RTTs[c.from], c.DoubtedRTT)
+		}
+	}
 	for h := range evidence.HostID(len(f.Hosts)) {
-		if liar[h] {
+		if refuted := len(doubts.RTTs[h]); refuted > minContradictions && 2*refuted > tested[h] || reportsOnlyZeros(f.Hosts[h].Observations) {
 			doubts.Hosts = append(doubts.Hosts, h)
-		} else if len(suspects[h]) > 0 {
-			doubts.RTTs[h] = suspects[h]
+			delete(doubts.RTTs, h)
 		}
 	}
 	if len(doubts.RTTs) == 0 {
@@ -50,25 +53,61 @@ func Screen(f *evidence.Fleet) evidence.Doubts {
 	}
 
 	// A false RTT contradicts true ones too, so the suspects are heard again without each other.
-	vectors = NewMeasured(f.Without(doubts)).Vectors
-	for h, doubted := range doubts.RTTs {
-		doubts.RTTs[h] = slices.DeleteFunc(doubted, func(d evidence.DoubtedRTT) bool {
-			refuted, witnesses := refutes(vectors[h], vectors[d.Peer], d.RTT)
-			return !refuted && witnesses >= minContradictions
-		})
+	cases = slices.DeleteFunc(cases, func(c hearing) bool { return !c.refuted || doubts.RTTs[c.from] == nil })
+	hear(cases, NewMeasured(f.Without(doubts)))
+	clear(doubts.RTTs)
+	for _, c := range cases {
+		if c.refuted || !c.tested {
+			doubts.RTTs[c.from] = append(doubts.RTTs[c.from], c.DoubtedRTT)
+		}
 	}
 	return doubts
 }
 
-// refutes reports whether two hosts' RTTs to others rule out one between them, and counts those others.
-func refutes(a, b Vector, rtt evidence.Millis) (refuted bool, witnesses int) {
-	if len(a) > len(b) {
-		a, b = b, a
+// A hearing puts one RTT to the third hosts that have an RTT to both its ends.
+type hearing struct {
+	from evidence.HostID
+	evidence.DoubtedRTT
+	// tested says that there are enough of them.
+	tested, refuted bool
+}
+
+// hear decides some cases. It lays each end's RTTs out by host once for all its cases in which
+// the other end has fewer, since a landmark has an RTT to every host.
+func hear(cases []hearing, measured Measured) {
+	vectors := measured.Vectors
+	ends := func(c hearing) (fewer, more evidence.HostID) {
+		if len(vectors[c.from]) > len(vectors[c.Peer]) {
+			return c.Peer, c.from
+		}
+		return c.from, c.Peer
 	}
-	contradictions := 0
+	casesOf := make([][]int32, len(vectors))
+	for i, c := range cases {
+		_, more := ends(c)
+		casesOf[more] = append(casesOf[more], int32(i))
+	}
+	blank := func() []evidence.Millis { return slices.Repeat([]evidence.Millis{evidence.Unknown}, measured.Endpoints) }
+	parallel.ForWith(len(vectors), blank, func(byHost []evidence.Millis, h int) {
+		for _, e := range vectors[h] {
+			byHost[e.To] = e.RTT
+		}
+		for _, i := range casesOf[h] {
+			fewer, _ := ends(cases[i])
+			cases[i].decide(vectors[fewer], byHost)
+		}
+		for _, e := range vectors[h] {
+			byHost[e.To] = evidence.Unknown
+		}
+	})
+}
+
+// decide takes the RTTs of one end, and those of the other by host.
+func (c *hearing) decide(a Vector, b []evidence.Millis) {
+	witnesses, contradictions := 0, 0
 	for _, e := range a {
-		if other := b.RTTTo(e.To); other < evidence.Unknown {
-			if max(e.RTT, other) > detourFactor*(min(e.RTT, other)+rtt)+detourSlack {
+		if other := b[e.To]; other < evidence.Unknown {
+			if e.RTT > detourFactor*(other+c.RTT)+detourSlack || other > detourFactor*(e.RTT+c.RTT)+detourSlack {
 				contradictions++
 			}
 			if witnesses++; witnesses == maxWitnesses {
@@ -76,7 +115,8 @@ func refutes(a, b Vector, rtt evidence.Millis) (refuted bool, witnesses int) {
 			}
 		}
 	}
-	return contradictions >= minContradictions && contradictionsIn*contradictions >= witnesses, witnesses
+	c.tested = witnesses >= minContradictions
+	c.refuted = contradictions >= minContradictions && contradictionsIn*contradictions >= witnesses
 }
 
 // reportsOnlyZeros tells a broken clock, which needs no witness: no packet passes

@@ -2,6 +2,7 @@ package rtt
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/tracecluster/tracecluster/clustering/internal/evidence"
@@ -30,12 +31,15 @@ func (v Vector) Sorted() Vector { return v.quantiles(0) }
 
 // quantiles is [Vector.Sorted], but keeps the RTT a share of the way up from the least.
 func (v Vector) quantiles(share float64) Vector {
-	slices.SortFunc(v, func(a, b Entry) int {
-		if a.To != b.To {
-			return int(a.To - b.To)
-		}
-		return cmp.Compare(a.RTT, b.RTT)
-	})
+	// Numbers sort three times as fast as entries, and the bits of RTTs have their order.
+	keys := make([]uint64, len(v))
+	for i, e := range v {
+		keys[i] = uint64(e.To)<<32 | uint64(math.Float32bits(max(0, float32(e.RTT))))
+	}
+	slices.Sort(keys)
+	for i, key := range keys {
+		v[i] = Entry{int32(key >> 32), evidence.Millis(math.Float32frombits(uint32(key)))}
+	}
 	kept := v[:0]
 	for len(v) > 0 {
 		n := 1

@@ -129,7 +129,7 @@ func (s *Session) awaitAdmission(ctx context.Context) error {
 			return nil
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case refused(err) && (!holds || s.serverIsUp(ctx)):
+		case refused(err):
 			s.withdraw()
 			return fmt.Errorf("%w %q: %w", ErrRefused, s.state.Host, err)
 		case holds:
@@ -159,25 +159,10 @@ func (r recorder) Attach(n *overlay.Node) {
 	r.update(func(state *State) { state.ID, state.Tiers = n.Self().ID, n.Tiers() })
 }
 
+// refused reports whether the server itself has said no, and not a proxy that has lost it.
 func refused(err error) bool {
-	status := statusOf(err)
-	return status/100 == 4 && status != http.StatusTooManyRequests && status != http.StatusRequestTimeout
-}
-
-// serverIsUp tells the server's refusal from that of a proxy which has lost the server.
-func (s *Session) serverIsUp(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	resp, err := s.applicant.Server.GetHealthWithResponse(ctx)
-	return err == nil && resp.StatusCode() == http.StatusOK
-}
-
-// statusOf returns the status with which the server answered, or zero.
-func statusOf(err error) int {
-	if problem, ok := errors.AsType[*api.Problem](err); ok {
-		return problem.Status
-	}
-	return 0
+	problem, ok := errors.AsType[*api.Problem](err)
+	return ok && problem.IsRefusal()
 }
 
 // place finds the clusters of a new node. One that has none yet starts in the root.
@@ -190,7 +175,7 @@ func (s *Session) place(ctx context.Context) error {
 	defer cancel()
 	placement, err := s.applicant.Client.Placement(ctx, s.state.Host)
 	s.state.Tiers, s.state.Leaf = tiersOf(placement.Value), placement.Value.Cluster
-	if statusOf(err) == http.StatusNotFound {
+	if problem, ok := errors.AsType[*api.Problem](err); ok && problem.Status == http.StatusNotFound {
 		return nil
 	}
 	return err
@@ -274,7 +259,7 @@ func (s *Session) Renew(ctx context.Context) {
 	case len(contacts) > 0:
 		s.Do(func(m *member.Member) { m.Meet(contacts) })
 	case err == nil || !was || ctx.Err() != nil:
-	case refused(err) && s.serverIsUp(ctx):
+	case refused(err):
 		log.Error("the node is out of the overlay until the server admits it again", "error", err)
 		s.withdraw()
 	default:

@@ -31,7 +31,6 @@ func NewServer(tb testing.TB) *Server {
 	tb.Helper()
 	s := &Server{authority: NewAuthority(tb)}
 	var mux http.ServeMux
-	mux.HandleFunc("GET /healthz", func(http.ResponseWriter, *http.Request) {})
 	mux.HandleFunc("GET /v1/hosts/{id}/cluster", s.place)
 	mux.HandleFunc("POST /v1/overlays/{overlay}/members", s.admit)
 	mux.HandleFunc("GET /v1/changes", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
