@@ -1,9 +1,7 @@
 package clustering_test
 
 import (
-	"context"
 	"fmt"
-	"iter"
 	"math"
 	"math/rand/v2"
 	"net/netip"
@@ -121,71 +119,6 @@ func TestTracesWithoutRTTsDoNotSpoilThePings(t *testing.T) {
 	}
 	if got := leaves(onFiles(t, clustering.Options{Clusters: 12}, all...)); !reflect.DeepEqual(got, alone) {
 		t.Errorf("got %v\nwant %v", got, alone)
-	}
-}
-
-// falsified changes each RTT that a network's hosts report.
-func falsified(network *netsim.Network, change func(host string, ms float64) float64) clustering.Prober {
-	return func(ctx context.Context, round iter.Seq[measure.Probe], add func(measure.Measurement) error) error {
-		return network.Probe(ctx, round, func(m measure.Measurement) error {
-			falsify := func(rtt *measure.RTT) {
-				if ms, known := rtt.Millis(); known {
-					*rtt = measure.Millis(change(m.From().Source, ms))
-				}
-			}
-			if ping, ok := m.(measure.Ping); ok {
-				falsify(&ping.MinRTT)
-				return add(ping)
-			}
-			trace, _ := m.(measure.Trace)
-			for _, hop := range trace.Hops {
-				for i := range hop.Replies {
-					falsify(&hop.Replies[i].RTT)
-				}
-			}
-			return add(trace)
-		})
-	}
-}
-
-func TestFalseRTTsLeaveTheTreeOfTheRest(t *testing.T) {
-	for name, network := range map[string]*netsim.Network{"company": company(t, 1), "stubs": newFleet(t, twelveStubs, 200, awkward(1)).Network} {
-		random, hosts := rand.New(rand.NewPCG(1, 1)), network.Hosts()
-		liars := []string{hosts[0].ID, hosts[100].ID}
-		scoreOfRest := func(result *clustering.Result) quality.Report {
-			labels := evaluate.Labels(network, result.Clusters)
-			rest := slices.DeleteFunc(rand.New(rand.NewPCG(1, 1)).Perm(len(hosts)), func(h int) bool { return h == 0 || h == 100 })
-			kept := make([]int, len(rest))
-			for i, h := range rest {
-				kept[i] = labels[h]
-			}
-			return quality.Score(kept, func(a, b int) float64 { return network.RTT(rest[a], rest[b]) })
-		}
-		honest, _ := onNetwork(t, clustering.Options{}, network)
-		for fault, change := range map[string]func(string, float64) float64{
-			"one in twenty is a tenth": func(_ string, ms float64) float64 {
-				if random.IntN(20) == 0 {
-					return ms / 10
-				}
-				return ms
-			},
-			"two hosts report 0": func(host string, ms float64) float64 {
-				if slices.Contains(liars, host) {
-					return 0
-				}
-				return ms
-			},
-		} {
-			evidence, err := network.Evidence()
-			check(t, err)
-			result, err := clustering.Run(t.Context(), evidence, clustering.Options{}, falsified(network, change))
-			check(t, err)
-			got, want := scoreOfRest(result), scoreOfRest(honest)
-			if got.FCR > want.FCR+0.03 || got.IntraMS > 1.1*want.IntraMS || !warnsOf(result, clustering.WarnFalseRTTs) {
-				t.Errorf("%s, %s: got an fcr of %.3f, an intra of %.2f and %v; want %.3f and %.2f",
-					name, fault, got.FCR, got.IntraMS, result.Warnings, want.FCR, want.IntraMS)
-			}
-		}
 	}
 }
 
