@@ -67,10 +67,15 @@ func NewEstimator(f *evidence.Fleet, fabrics []fabric.Building) *Estimator {
 		peers := x.betweenSites(f, use)
 		return Build(len(x.Sites), x.Waypoints(), func(b *Builder, i int32) {
 			b.Add(x.FirstSite+i, 0)
-			for _, h := range x.Sites[i].Hosts {
-				x.outbound(f, b, h, many, use)
+			var pooled Vector
+			keep := b.Add
+			if f.HasFalseRTTs() { // the least would be one of them
+				keep = func(to int32, rtt evidence.Millis) { pooled = append(pooled, Entry{to, rtt}) }
 			}
-			for _, e := range peers[i] {
+			for _, h := range x.Sites[i].Hosts {
+				x.outbound(f, keep, h, many, use)
+			}
+			for _, e := range append(pooled.quantiles(median), peers[i]...) {
 				b.Add(e.To, e.RTT)
 			}
 		})
@@ -97,12 +102,15 @@ func (l Layout) sinceLastMove(f *evidence.Fleet) filter {
 // Waypoints counts the routers and the sites.
 func (x *Estimator) Waypoints() int { return int(x.FirstSite) + len(x.Sites) }
 
-// outbound adds a host's RTTs from its gateway on to routers, but for those that
+// median is the quantile that counts where some RTTs are false. Of two, it is the longer.
+const median = 0.5
+
+// outbound keeps a host's RTTs from its gateway on to routers, but for those that
 // are many machines.
-func (x *Estimator) outbound(f *evidence.Fleet, b *Builder, h evidence.HostID, many []bool, use filter) {
+func (x *Estimator) outbound(f *evidence.Fleet, keep func(int32, evidence.Millis), h evidence.HostID, many []bool, use filter) {
 	add := func(router evidence.RouterID, rtt evidence.Millis) {
 		if router = f.Routers.Find(router); rtt >= x.Access[h] && !many[router] {
-			b.Add(router, rtt-x.Access[h])
+			keep(router, rtt-x.Access[h])
 		}
 	}
 	for i := range f.Hosts[h].Observations {
@@ -144,7 +152,7 @@ func (x *Estimator) betweenSites(f *evidence.Fleet, use filter) []Vector {
 	}
 	share := trimmed
 	if f.HasFalseRTTs() {
-		share = 0.5 // the longer of two
+		share = median
 	}
 	parallel.For(len(out), func(i int) {
 		own := len(out[i])
