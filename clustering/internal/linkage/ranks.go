@@ -43,7 +43,7 @@ type levelSearch struct {
 
 // ranksOfLevels returns, from the top down, the ranks of the levels above the leaves: those of
 // the fabrics, and the few RTTs at which most stands out. A previous tree keeps its levels for as
-// long as they say anything, and gains only those that are clear.
+// long as their clusters last, and gains only those that are clear.
 func (d *Dendrogram) ranksOfLevels(isLeaf []bool, previous *tree.Node) (ranks []evidence.Millis) {
 	for _, length := range d.lengths {
 		ranks = append(ranks, rankOf(length))
@@ -122,10 +122,10 @@ func (s *levelSearch) take(n int) evidence.Millis {
 }
 
 // mostLike returns the number of merges after which the clusters overlap some previous ones most,
-// or 0 if that is too little, or if they no longer stand out at all.
+// or 0 if that is too little. How they stand out is not asked: that dips while a round is half answered.
 func (s *levelSearch) mostLike(overlap []float64) (best int) {
 	keeps := func(id int32) float64 { return s.shareOf(id) * overlap[id] }
-	var kept, merit, bestMerit float64
+	var kept float64
 	for _, id := range s.roots {
 		kept += keeps(id)
 	}
@@ -134,13 +134,9 @@ func (s *levelSearch) mostLike(overlap []float64) (best int) {
 	}
 	most := max(kept, minKept)
 	for i, id := range s.merges {
-		kept, merit = kept+s.gain(id, keeps), merit+s.gain(id, s.meritOf)
-		if kept > most+noMerit && s.gapAfter(i+1) > 1 {
-			best, most, bestMerit = i+1, kept, merit
+		if kept += s.gain(id, keeps); kept > most+noMerit && s.gapAfter(i+1) > 1 {
+			best, most = i+1, kept
 		}
-	}
-	if bestMerit < noMerit {
-		return 0
 	}
 	return best
 }

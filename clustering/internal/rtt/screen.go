@@ -87,7 +87,9 @@ func hear(cases []hearing, measured Measured) {
 		_, more := ends(c)
 		casesOf[more] = append(casesOf[more], int32(i))
 	}
-	blank := func() []evidence.Millis { return slices.Repeat([]evidence.Millis{evidence.Unknown}, measured.Endpoints) }
+	blank := func() []evidence.Millis {
+		return slices.Repeat([]evidence.Millis{evidence.Unknown}, measured.Endpoints)
+	}
 	parallel.ForWith(len(vectors), blank, func(byHost []evidence.Millis, h int) {
 		for _, e := range vectors[h] {
 			byHost[e.To] = e.RTT
