@@ -31,6 +31,10 @@ const (
 // With more, levels come and go with jitter, and every host's path with them (TestHalfAnsweredRoundsMoveNoOne).
 const minKept = 0.6
 
+// A clear cut is forgiven this share of its difference from a previous level. With none, a site that was
+// rerouted can become a level of its own by noise (TestAReroutedSiteMovesAndNoOneElse).
+const clearBonus = 0.25
+
 // A levelSearch looks for the ranks at which to cut the whole dendrogram.
 type levelSearch struct {
 	*Dendrogram
@@ -134,8 +138,13 @@ func (s *levelSearch) mostLike(overlap []float64) (best int) {
 	}
 	most := max(kept, minKept)
 	for i, id := range s.merges {
-		if kept += s.gain(id, keeps); kept > most+noMerit && s.gapAfter(i+1) > 1 {
-			best, most = i+1, kept
+		kept += s.gain(id, keeps)
+		likeness, gap := kept, s.gapAfter(i+1)
+		if gap >= clearGap && i+1 < len(s.merges) {
+			likeness += clearBonus * (1 - kept)
+		}
+		if likeness > most+noMerit && gap > 1 {
+			best, most = i+1, likeness
 		}
 	}
 	return best
