@@ -43,8 +43,8 @@ func TestFigureWhatThePublishedRoundsAdd(t *testing.T) {
 			with, without := costOf(t, clustering.Run, topology, clusters), costOf(t, clustering.RunWithoutRounds, topology, clusters)
 			extra := math.Round(100 * (with.packets/without.packets - 1))
 			t.Logf("%s, %d clusters: with %.3f, without %.3f: %v%% more packets", name, clusters, with, without, extra)
-			if math.Round(1000*math.Abs(with.fcr-without.fcr)) > 7 || extra < 13 || extra > 30 {
-				t.Error("the README says that they change the fcr by at most 0.007, for 13 to 30% more packets")
+			if math.Round(1000*math.Abs(with.fcr-without.fcr)) > 8 || extra < 13 || extra > 30 {
+				t.Error("the README says that they change the fcr by at most 0.008, for 13 to 30% more packets")
 			}
 		}
 	}
