@@ -2,6 +2,7 @@ package clustering_test
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"reflect"
@@ -57,9 +58,7 @@ func wantPlaces(t *testing.T, network *netsim.Network, result *clustering.Result
 
 func TestEveryPlaceOfACompanyIsOneCluster(t *testing.T) {
 	shapes := map[string]func(*netsim.Company){"beside a silent site": func(c *netsim.Company) { c.SilentSites = 1 }}
-	for name, shape := range companyShapes {
-		shapes[name] = shape
-	}
+	maps.Copy(shapes, companyShapes)
 	for name, shape := range shapes {
 		t.Run(name, func(t *testing.T) {
 			for seed := range uint64(3) {

@@ -22,21 +22,7 @@ func candidates(f *evidence.Fleet) [][]evidence.HostID {
 		}
 	})
 	byRouters := slices.Clone(byRTT)
-	seenBy := slices.Repeat([]evidence.HostID{index.None}, f.Routers.Count())
-	for h := range evidence.HostID(len(f.Hosts)) {
-		for i := range f.Hosts[h].Observations {
-			for _, hop := range f.Hosts[h].Observations[i].Hops {
-				// A gateway is near however slowly it answers.
-				if hop.TTL <= maxDepth && !hop.Inferred && (hop.RTT < Near || hop.TTL == 1) {
-					first := &seenBy[f.Routers.Find(hop.At)]
-					if *first == index.None {
-						*first = h
-					}
-					index.Join(byRouters, h, *first)
-				}
-			}
-		}
-	}
+	joinByNearRouters(f, byRouters)
 
 	// Several sites may use the same addresses, which the RTTs between them give away.
 	const hostsPerContradiction = 4
@@ -57,6 +43,24 @@ func candidates(f *evidence.Fleet) [][]evidence.HostID {
 		return index.Root(byRTT, h)
 	})
 	return slices.DeleteFunc(sets, func(hosts []evidence.HostID) bool { return len(hosts) == 1 })
+}
+
+func joinByNearRouters(f *evidence.Fleet, sets []int32) {
+	seenBy := slices.Repeat([]evidence.HostID{index.None}, f.Routers.Count())
+	for h := range evidence.HostID(len(f.Hosts)) {
+		for i := range f.Hosts[h].Observations {
+			for _, hop := range f.Hosts[h].Observations[i].Hops {
+				// A gateway is near however slowly it answers.
+				if hop.TTL <= maxDepth && !hop.Inferred && (hop.RTT < Near || hop.TTL == 1) {
+					first := &seenBy[f.Routers.Find(hop.At)]
+					if *first == index.None {
+						*first = h
+					}
+					index.Join(sets, h, *first)
+				}
+			}
+		}
+	}
 }
 
 // eachPeer visits the observations from one host to another.

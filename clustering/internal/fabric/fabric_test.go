@@ -106,7 +106,7 @@ func TestBothKindsOfLinkGiveTheSameTree(t *testing.T) {
 
 func TestOneGatewayAddressInEveryRackJoinsNone(t *testing.T) {
 	measurements := everyPair("a1 a2 b1 b2", 3, 0)
-	for _, host := range strings.Fields("a1 a2 b1 b2") {
+	for host := range strings.FieldsSeq("a1 a2 b1 b2") {
 		measurements = append(measurements, evidencetest.Trace(host, "10.0.0.1=0.3 10.1.0.1=0.3 203.0.113.9=20"))
 	}
 	want(t, fabricsOf(t, measurements...), "((a1 a2) (b1 b2))")
@@ -114,7 +114,7 @@ func TestOneGatewayAddressInEveryRackJoinsNone(t *testing.T) {
 
 func TestSitesThatUseTheSameAddressesStayApart(t *testing.T) {
 	measurements := slices.Concat(everyPair("a11 a12 a21 a22", 0, 3, 0), everyPair("b11 b12 b21 b22", 0, 3, 0))
-	for _, rest := range strings.Fields("11 12 21 22") {
+	for rest := range strings.FieldsSeq("11 12 21 22") {
 		hops := fmt.Sprintf("10.0.%c.1=0.3 10.1.0.1=0.3 203.0.113.9=20", rest[0])
 		measurements = append(measurements, evidencetest.Trace("a"+rest, hops), evidencetest.Trace("b"+rest, hops), length("a"+rest, "b11", 9, 8))
 	}
@@ -131,7 +131,7 @@ func TestOneFalsePairJoinsNoGroups(t *testing.T) {
 
 func TestAHostBehindATunnelJoinsNoRacks(t *testing.T) {
 	measurements := everyPair("a1 a2 b1 b2 c1 c2", 3, 0)
-	for _, target := range strings.Fields("b1 c1 a1") {
+	for target := range strings.FieldsSeq("b1 c1 a1") {
 		measurements = append(measurements, length("a3", target, 0, 0.1))
 	}
 	measurements = append(measurements, length("a2", "a3", 0, 0.1), length("a1", "c2", 3, 0.1))

@@ -156,7 +156,7 @@ func (x *Estimator) betweenSites(f *evidence.Fleet, use filter) []Vector {
 	}
 	parallel.For(len(out), func(i int) {
 		own := len(out[i])
-		all := append(out[i], in[i]...)
+		all := slices.Concat(out[i], in[i])
 		if len(in[i]) <= maxInbound {
 			out[i] = all.quantiles(share)
 			return

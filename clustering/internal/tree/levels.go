@@ -98,4 +98,8 @@ func ClusterOf(level []*Node, hosts int) []*Node {
 
 // A level says little if one cluster has over GiantShare of the hosts, or over DustShare are
 // alone. In a fleet of under FewHosts, any shape is likely (TestAResultWarnsOfWhatIsDoubtful).
-const GiantShare, DustShare, FewHosts = 0.75, 0.25, 12
+const (
+	GiantShare = 0.75
+	DustShare  = 0.25
+	FewHosts   = 12
+)

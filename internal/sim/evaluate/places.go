@@ -53,7 +53,7 @@ func PlacesFound(result *clustering.Result, locationOf func(host string) netsim.
 					inside++
 				}
 			}
-			if inside == c.Size && inside == sizes[place] {
+			if inside == c.Size && c.Size == sizes[place] {
 				exactAt[c.Tier]++
 				f.Exact = max(f.Exact, exactAt[c.Tier])
 			}
