@@ -50,7 +50,9 @@ func (d *DHT) onFailure(from overlay.Peer, f failure) {
 	default:
 		d.table.failures[f.Landmark] = standingFailure{f.Version, d.node.Now().Add(failurePeriods * d.node.Timing().Period)}
 		d.table.choose(e)
-		d.flood(from, f)
+		if d.flood(from, f); slices.Contains(d.top, f.Landmark) {
+			d.findShare() // at once, for no look-up can start without the top circle
+		}
 	}
 	d.recomputeSoon()
 }

@@ -300,3 +300,13 @@ func TestALandmarkThatIsFalselyReportedDeadIsSoonBack(t *testing.T) {
 		t.Error(f.flaw())
 	}
 }
+
+func TestLookUpsCanStartAsSoonAsTheTopLandmarkIsReportedDead(t *testing.T) {
+	f := grow(t, 32, 1, 1)
+	top := f.Node(f.top()).Self()
+	witness := f.dht(f.Host(f.dht(f.top()).Links()[0].Peer))
+	witness.reportFailure(top.ID)
+	if slices.Contains(witness.top, top.ID) || witness.NextHop(&overlay.Query{In: overlay.Root, Key: 1}).IsZero() {
+		t.Errorf("there is no next hop from the top circle %v", witness.top)
+	}
+}

@@ -138,7 +138,7 @@ func (d *DHT) recomputeSoon() {
 }
 
 // recompute takes in what has happened since the last, and passes it on. The mapping
-// of keys changes here and nowhere else, so the store is always told in time.
+// of keys changes here and on a failure notice, and [DHT.findShare] tells the store.
 func (d *DHT) recompute() {
 	d.followMesh()
 	d.applyUpdates()
