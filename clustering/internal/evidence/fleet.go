@@ -69,6 +69,8 @@ type Observation struct {
 	// TargetTTL is the number of hops to the target, or 0 if that is not known.
 	TargetTTL uint8
 	Traced    bool
+	// Confirmed says that the last router before the target had about the same RTT.
+	Confirmed bool
 	// Stale says that it is still evidence, but is due to be repeated.
 	Stale bool
 }

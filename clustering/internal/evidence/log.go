@@ -54,7 +54,7 @@ type measurement struct {
 	target, public, network int32
 	rtt                     Millis // to the target
 	targetTTL               uint8  // 0 if not known
-	traced                  bool
+	traced, confirmed       bool
 }
 
 // A Hop is an address that answered on the way to a target.
@@ -183,6 +183,9 @@ func (l *Log) compact(t measure.Trace, m *measurement) {
 		// It gave up among silent routers, and then asked the target, which is at least so far.
 		m.targetTTL = uint8(min(measure.MaxTTL, t.Hops[n-1].TTL+1))
 	}
+	if n := len(m.hops); n > 0 && m.rtt < Unknown {
+		m.confirmed = max(m.hops[n-1].RTT, m.rtt) <= confirmFactor*min(m.hops[n-1].RTT, m.rtt)+confirmSlack
+	}
 	m.dropDips()
 	// A router may be slow to answer, but it is no farther than those beyond it.
 	beyond := m.rtt
@@ -192,6 +195,10 @@ func (l *Log) compact(t measure.Trace, m *measurement) {
 		}
 	}
 }
+
+// Two RTTs confirm each other within confirmFactor, plus confirmSlack ms. With less, queues on other
+// paths refute true RTTs (TestLongQueuesPartNoHostsOfOneGateway); with more, false ones pass.
+const confirmFactor, confirmSlack = 1.25, 0.25
 
 // A hop's RTT is a dip if those of the two before it and the one after it are all over
 // dipFactor times as long, plus dipSlack ms. Less takes a quick router between slow

@@ -118,7 +118,7 @@ func (r *Resolver) observe(h HostID, measurements []*measurement) {
 	for _, m := range measurements {
 		host.Observations = append(host.Observations, Observation{
 			Hops:   r.Routers.along(h, r.spaceOf(h, m), m),
-			target: m.target, Peer: r.peerOf(h, m), End: index.None, RTT: m.rtt, TargetTTL: m.targetTTL, Traced: m.traced,
+			target: m.target, Peer: r.peerOf(h, m), End: index.None, RTT: m.rtt, TargetTTL: m.targetTTL, Traced: m.traced, Confirmed: m.confirmed,
 			time: m.time, Stale: host.ages && r.isStale(m.time),
 		})
 	}

@@ -22,18 +22,20 @@ const (
 // Screen finds the RTTs that are too short to be true. A queue only ever adds to an RTT,
 // so the least counts everywhere else, and one that is falsely low would be a short cut
 // for all. But two hosts that are near each other are about equally far from any third.
+// An RTT that its own trace confirms is not tried: then it is those others that waited in a queue.
 func Screen(f *evidence.Fleet) evidence.Doubts {
 	doubts := evidence.Doubts{RTTs: map[evidence.HostID][]evidence.DoubtedRTT{}}
-	cases := make([]hearing, 0, f.Measurements)
+	cases, tested := make([]hearing, 0, f.Measurements), make([]int, len(f.Hosts))
 	for h := range evidence.HostID(len(f.Hosts)) {
 		for i := range f.Hosts[h].Observations {
-			if o := &f.Hosts[h].Observations[i]; o.Peer != index.None && o.RTT < evidence.Unknown {
+			if o := &f.Hosts[h].Observations[i]; o.Peer != index.None && o.RTT < evidence.Unknown && !o.Confirmed {
 				cases = append(cases, hearing{from: h, DoubtedRTT: evidence.DoubtedRTT{Peer: o.Peer, RTT: o.RTT}})
+			} else if o.Confirmed {
+				tested[h]++
 			}
 		}
 	}
 	hear(cases, NewMeasured(f))
-	tested := make([]int, len(f.Hosts))
 	for _, c := range cases {
 		if c.tested {
 			tested[c.from]++
