@@ -12,6 +12,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/remote"
+	"github.com/tracecluster/tracecluster/internal/problem"
 )
 
 // execute runs the command with some space-separated arguments, and returns its output.
@@ -56,7 +57,9 @@ func TestAnExperimentPrintsOrPlots(t *testing.T) {
 }
 
 func TestBadFlagsSayWhy(t *testing.T) {
-	refusing := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) }))
+	refusing := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		problem.Write(w, problem.New(http.StatusUnauthorized, "the token is not known"))
+	}))
 	defer refusing.Close()
 	run := "run --listen 127.0.0.1:0 --http 127.0.0.1:0 --server " + refusing.URL
 	for args, want := range map[string]string{
