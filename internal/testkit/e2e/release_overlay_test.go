@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -24,6 +25,7 @@ func (u upgrade) nodesShareAnOverlay(t *testing.T) {
 			}
 			awaitReady(t, nodes...)
 			awaitOneOverlay(t, nodes, "")
+			awaitLinksToAll(t, nodes)
 			exchangeMessages(t, nodes[0], nodes[1])
 			exchangeMessages(t, nodes[3], nodes[4])
 
@@ -46,6 +48,32 @@ func (u upgrade) nodesShareAnOverlay(t *testing.T) {
 			}
 		})
 	}
+}
+
+// awaitLinksToAll waits until the links lead from each node to every other, as a flood needs them to.
+// A node can answer look-ups before any other has a link to it.
+func awaitLinksToAll(t *testing.T, nodes []*overlayNode) {
+	t.Helper()
+	eventually(t, "links from each node to all", func() bool {
+		links := make(map[overlayPeer][]overlayPeer)
+		for _, n := range nodes {
+			links[readJSON[overlayPeer](n, "/v1/node")] = readJSON[struct{ Links []overlayPeer }](n, "/v1/links").Links
+		}
+		for start := range links {
+			reached := []overlayPeer{start}
+			for i := 0; i < len(reached); i++ {
+				for _, peer := range links[reached[i]] {
+					if !slices.Contains(reached, peer) {
+						reached = append(reached, peer)
+					}
+				}
+			}
+			if len(reached) < len(nodes) {
+				return false
+			}
+		}
+		return true
+	})
 }
 
 // exchangeMessages has one node multicast to another, and send to an object there.

@@ -165,9 +165,14 @@ func (u upgrade) keepsTheDatabase(t *testing.T) {
 		first, _, _ := strings.Cut(imported, "\n")
 		d.upload(strings.Replace(first, `"source":"1"`, `"source":"twin"`, 1))
 		after := awaitSettled(t, d.admin, hosts+1)
+		// A leaf may have gained racks below it.
 		for _, old := range before.Clusters {
-			if !slices.ContainsFunc(after.Clusters, func(c api.Cluster) bool { return c.ID == old.ID && slices.Contains(c.Hosts, old.Hosts[0]) }) {
-				t.Errorf("the next version lacks the cluster %s of %v: %+v", old.ID, old.Hosts, after.Clusters)
+			for _, host := range old.Hosts {
+				resp, err := d.admin.GetHostClusterWithResponse(t.Context(), host)
+				check(t, err)
+				if !slices.ContainsFunc(*resp.JSON200.Tiers, func(tier api.Tier) bool { return tier.ID == old.ID }) {
+					t.Errorf("in the next version, %s is no longer in %s, but in %+v", host, old.ID, *resp.JSON200.Tiers)
+				}
 			}
 		}
 		if after.Version <= before.Version {
