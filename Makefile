@@ -21,7 +21,7 @@ release-check: # compares the working tree with each commit in .ci/releases
 
 .PHONY: figures
 figures: # holds the README's figures, at their full size
-	go test -tags figures -count=1 -run '^TestFigure' ./clustering ./internal/sim/evaluate
+	go test -tags figures -count=1 -timeout 35m -run '^TestFigure' ./clustering ./internal/sim/evaluate
 
 .env: # new secrets for docker-compose.yml
 	umask 077; for name in TRACECLUSTER_TOKEN POSTGRES_PASSWORD; do \
