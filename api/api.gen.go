@@ -192,6 +192,12 @@ type Cluster struct {
 	Index     int    `json:"index"`
 	Landmarks []Addr `json:"landmarks,omitempty"`
 
+	// Level As in a Tier.
+	Level string `json:"level,omitempty"`
+
+	// Name The label's value that a cluster stands for, or the operator's name for it. Absent if there is neither.
+	Name Name `json:"name,omitempty"`
+
 	// Parent Absent at the root.
 	Parent string `json:"parent,omitempty"`
 
@@ -364,6 +370,9 @@ type HostDetail struct {
 	// while another machine, at that address, calls with its identity and is refused.
 	Host Host `json:"host"`
 
+	// Labels Its labels, from all sources.
+	Labels map[string]string `json:"labels,omitempty"`
+
 	// Pings Its newest ping to each of up to 100 targets, but for those of audits.
 	Pings []measure.Ping `json:"pings"`
 
@@ -421,7 +430,10 @@ type Level struct {
 
 	// MaxRTT The longest mean RTT between two parts of a cluster that rests on RTTs.
 	MaxRTT measure.RTT `json:"max_rtt_ms,omitempty,omitzero"`
-	Tier   int         `json:"tier"`
+
+	// Name The key of the label that describes the tier, or the operator's name for it.
+	Name string `json:"name,omitempty"`
+	Tier int    `json:"tier"`
 }
 
 // Measured True if one host probed the other, and false for an estimate.
@@ -438,6 +450,9 @@ type Members struct {
 	Next    string `json:"next,omitempty"`
 	Version int64  `json:"version"`
 }
+
+// Name The label's value that a cluster stands for, or the operator's name for it. Absent if there is neither.
+type Name = string
 
 // Nearest The hosts that are nearest to one.
 type Nearest struct {
@@ -653,6 +668,12 @@ type Tier struct {
 
 	// Index A small number, from 0, that tells a cluster from its siblings. It lasts while the cluster keeps its parent.
 	Index Index `json:"index"`
+
+	// Level The name of its tier, such as `rack`, where there is one.
+	Level string `json:"level,omitempty"`
+
+	// Name The label's value that a cluster stands for, or the operator's name for it. Absent if there is neither.
+	Name Name `json:"name,omitempty"`
 }
 
 // Token A stored token.

@@ -539,6 +539,223 @@ paths:
               schema: { $ref: "#/components/schemas/Report" }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/labels:
+    get:
+      operationId: listLabels
+      tags: [tree]
+      summary: The labels that one source has given
+      x-roles: [admin, reader, node]
+      parameters:
+        - name: source
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: By default, `table`.
+          schema: { $ref: "#/components/schemas/LabelSource" }
+      responses:
+        "200":
+          description: The labels of each host that has any.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/LabelTable" }
+        default: { $ref: "#/components/responses/Failure" }
+    post:
+      operationId: editLabels
+      tags: [tree]
+      summary: Set or remove labels
+      x-roles: [admin]
+      description: |
+        An empty value removes a label, and those that are not named stay. A host need not be known
+        yet. The body has at most 16 MiB. Either all of it is stored or none is.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/LabelTable" }
+      responses:
+        "200":
+          description: The labels are stored.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/LabelReceipt" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/agent/labels:
+    post:
+      operationId: setAgentLabels
+      tags: [tree]
+      summary: Replace the labels that an agent gives its own host
+      x-roles: [agent]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/AgentLabels" }
+      responses:
+        "200":
+          description: The labels are stored.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/LabelReceipt" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/names:
+    post:
+      operationId: setName
+      tags: [tree]
+      summary: Name a cluster or a level
+      x-roles: [admin]
+      description: The name takes the place of the one from the labels. A level that is given a label's key takes its clusters' names from that label.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Naming" }
+      responses:
+        "200":
+          description: The name, as it is stored.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Naming" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/drift:
+    get:
+      operationId: getDrift
+      tags: [tree]
+      summary: The labels that the network contradicts
+      x-roles: [admin, reader, node]
+      responses:
+        "200":
+          description: The check of the current version.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Drift" }
+        "304": { $ref: "#/components/responses/NotModified" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/topology:
+    get:
+      operationId: getTopology
+      tags: [tree]
+      summary: The named tree, with every host's addresses and labels
+      x-roles: [admin, reader, node]
+      description: It has all that a program needs to answer placement questions on its own. The first call for each revision needs the database.
+      responses:
+        "200":
+          description: The current revision.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Topology" }
+        "304": { $ref: "#/components/responses/NotModified" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/topology/revision:
+    get:
+      operationId: awaitRevision
+      tags: [tree]
+      summary: Wait until the named tree may have changed
+      x-roles: [admin, reader, node]
+      parameters:
+        - name: after
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: The revision that the caller has. The answer comes as soon as there is another.
+          schema: { type: string }
+        - name: wait
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: The longest wait, in seconds.
+          schema: { type: integer, minimum: 0, maximum: 30, default: 25 }
+      responses:
+        "200":
+          description: The current revision.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Revision" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/placements/pack:
+    post:
+      operationId: pack
+      tags: [tree]
+      summary: Choose hosts that are close together
+      x-roles: [admin, reader, node]
+      description: They are in the lowest cluster that has `count` of the candidates. The status is 422 if there are fewer.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Question" }
+      responses:
+        "200":
+          description: The hosts, and why.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Choice" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/placements/spread:
+    post:
+      operationId: spread
+      tags: [tree]
+      summary: Choose hosts that are far apart
+      x-roles: [admin, reader, node]
+      description: As few as can be share a leaf, and then a cluster of each tier above. The status is 422 if there are too few candidates.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Question" }
+      responses:
+        "200":
+          description: The hosts, and why.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Choice" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/placements/rank:
+    post:
+      operationId: rank
+      tags: [tree]
+      summary: Order hosts by their distance from a host or an address
+      x-roles: [admin, reader, node]
+      description: |
+        The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+        The status is 404 if `from` has no known place.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Question" }
+      responses:
+        "200":
+          description: The hosts, and why.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Choice" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/placements/locate:
+    post:
+      operationId: locate
+      tags: [tree]
+      summary: Look up many hosts or addresses at once
+      x-roles: [admin, reader, node]
+      description: The places are in the order of `among`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Question" }
+      responses:
+        "200":
+          description: The hosts, and why.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Choice" }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/exports/{format}:
     get:
       operationId: getExport
@@ -814,6 +1031,12 @@ components:
       properties:
         id: { type: string, description: The cluster's id. }
         index: { $ref: "#/components/schemas/Index" }
+        name: { $ref: "#/components/schemas/Name" }
+        level: { type: string, description: "The name of its tier, such as `rack`, where there is one." }
+
+    Name:
+      description: "The label's value that a cluster stands for, or the operator's name for it. Absent if there is neither."
+      type: string
 
     Index:
       description: A small number, from 0, that tells a cluster from its siblings. It lasts while the cluster keeps its parent.
@@ -991,6 +1214,7 @@ components:
       required: [tier, clusters, by_structure, by_delay, max_routers, certainty]
       properties:
         tier: { type: integer }
+        name: { type: string, description: "The key of the label that describes the tier, or the operator's name for it." }
         clusters: { type: integer }
         by_structure: { type: integer, description: The hosts whose clusters rest on path lengths and shared routers. }
         by_delay: { type: integer, description: The hosts whose clusters rest on RTTs. }
@@ -1024,6 +1248,8 @@ components:
       properties:
         id: { type: string, description: "Opaque. It lasts from version to version, and is never given to another cluster." }
         index: { type: integer, x-omitempty: false, description: As in a Tier. }
+        name: { $ref: "#/components/schemas/Name" }
+        level: { type: string, description: As in a Tier. }
         parent: { type: string, description: Absent at the root. }
         tier: { type: integer, description: The depth below the root. }
         size: { type: integer, description: The number of hosts in or below the cluster. }
@@ -1104,6 +1330,10 @@ components:
           type: array
           items: { $ref: "#/components/schemas/Cluster" }
         reason: { type: string, description: Why it is in no cluster. }
+        labels:
+          description: Its labels, from all sources.
+          type: object
+          additionalProperties: { type: string }
         traces:
           description: Its newest trace to each of up to 25 targets.
           type: array
@@ -1331,6 +1561,201 @@ components:
         reports:
           type: array
           items: { $ref: "#/components/schemas/Report" }
+
+    Labels:
+      description: A host's labels, as an object from keys to values. Each is one line of at most 255 characters, and keys have no case.
+      type: object
+      additionalProperties: { type: string }
+      x-go-type: label.Set
+      x-go-type-import: { path: github.com/tracecluster/tracecluster/internal/topology/label }
+
+    LabelSource:
+      description: Where labels come from. Of two values for one key, `table` wins over `kubernetes`, and that over `agent`.
+      type: string
+      enum: [table, kubernetes, agent]
+      x-enum-varnames: [FromTable, FromKubernetes, FromAgent]
+
+    LabelTable:
+      description: The labels of some hosts, from one source. By default that is `table`.
+      type: object
+      required: [hosts]
+      properties:
+        source: { $ref: "#/components/schemas/LabelSource" }
+        hosts:
+          description: The `Labels` of each host, by its id.
+          type: object
+          additionalProperties: { $ref: "#/components/schemas/Labels" }
+
+    AgentLabels:
+      description: All the labels that an agent gives its host.
+      type: object
+      required: [labels]
+      properties:
+        labels: { $ref: "#/components/schemas/Labels" }
+
+    LabelReceipt:
+      description: What became of some labels.
+      type: object
+      required: [changed]
+      properties:
+        changed: { type: integer, description: The hosts whose labels are not as they were. }
+        absent:
+          description: The hosts that were given labels and are not in the current version.
+          type: array
+          items: { type: string }
+
+    Naming:
+      description: The operator's name for a cluster, or for the level at a tier. It has one of those two members.
+      type: object
+      required: [name]
+      properties:
+        cluster: { type: string, description: A cluster's id. }
+        tier: { type: integer, minimum: 0, x-go-type-skip-optional-pointer: false }
+        name: { type: string, description: "One line of at most 255 characters. If it is empty, the labels decide again." }
+
+    Drift:
+      description: The labels, checked against one version.
+      type: object
+      required: [version, hosts, proposed, checked, doubts]
+      properties:
+        version: { type: integer, format: int64 }
+        hosts:
+          type: array
+          items: { $ref: "#/components/schemas/Contradiction" }
+        proposed:
+          type: array
+          items: { $ref: "#/components/schemas/Proposal" }
+        checked:
+          description: The keys that describe a tier, from the root down. No other label is checked.
+          type: array
+          items: { type: string }
+        doubts:
+          description: What the network cannot decide, in sentences.
+          type: array
+          items: { type: string }
+
+    Contradiction:
+      description: A label that the network contradicts.
+      type: object
+      required: [host, key, declared, measured, cluster]
+      properties:
+        host: { type: string }
+        key: { type: string }
+        declared: { type: string, description: The host's own value. }
+        measured: { type: string, description: "The value of the hosts that it sits with or, if they agree on none, the id of their cluster." }
+        cluster: { type: string, description: The id of that cluster. }
+
+    Proposal:
+      description: A label that a host lacks, and the hosts that it sits with have.
+      type: object
+      required: [host, key, measured, cluster]
+      properties:
+        host: { type: string }
+        key: { type: string }
+        measured: { type: string }
+        cluster: { type: string }
+
+    Revision:
+      description: Tells one state of the named tree from any other.
+      type: object
+      required: [revision]
+      properties:
+        revision: { type: string, description: "Opaque. It changes with the version, the estimates, the labels and the names." }
+
+    Topology:
+      description: The named tree and its hosts.
+      type: object
+      required: [version, revision, clusters, hosts]
+      properties:
+        version: { type: integer, format: int64 }
+        revision: { type: string }
+        levels:
+          description: The name of each tier from the root down, which is empty if it has none.
+          type: array
+          items: { type: string }
+        clusters:
+          description: The root first, and parents before their children.
+          type: array
+          items: { $ref: "#/components/schemas/TopologyCluster" }
+        hosts:
+          type: array
+          items: { $ref: "#/components/schemas/TopologyHost" }
+
+    TopologyCluster:
+      description: A cluster of the named tree. A leaf has the `Coordinates` of one of its hosts.
+      type: object
+      required: [id]
+      properties:
+        id: { type: string }
+        parent: { type: string }
+        name: { type: string }
+        rtt_ms: { type: number, x-go-name: RTT, x-go-type: measure.RTT, x-go-type-import: { path: github.com/tracecluster/tracecluster/measure }, x-omitzero: true, description: The estimated mean RTT between members. }
+        vector:
+          type: array
+          items: { type: number, format: double }
+        height_ms: { type: number, format: double, x-go-name: HeightMS }
+
+    TopologyHost:
+      description: A host of the named tree. An address that only its agent vouches for is left out.
+      type: object
+      required: [id]
+      properties:
+        id: { type: string }
+        cluster: { type: string, description: Its leaf. Absent if it is unplaced. }
+        addr: { $ref: "#/components/schemas/Addr" }
+        public_addr: { $ref: "#/components/schemas/Addr" }
+        network: { type: string }
+        labels: { $ref: "#/components/schemas/Labels" }
+
+    Question:
+      description: A question about where hosts are. The body has at most 16 MiB.
+      type: object
+      properties:
+        among:
+          description: |
+            The candidates: host ids, addresses, and `KEY=VALUE` for all the hosts with a label. Without
+            this member they are all placed hosts. Ties go to the earlier.
+          type: array
+          items: { type: string }
+          x-omitempty: false
+          x-omitzero: true
+        labels: { $ref: "#/components/schemas/Labels" }
+        count: { type: integer, minimum: 0, description: "How many hosts to choose. For `rank` it is the most, and 0 means all." }
+        from: { type: string, description: "For `rank`: a host id or an address." }
+
+    Choice:
+      description: The answer to a question. Only candidates that have all its `labels` are in it.
+      type: object
+      required: [version, hosts, reason, places]
+      properties:
+        version: { type: integer, format: int64 }
+        hosts:
+          description: The chosen candidates, as the question wrote them.
+          type: array
+          items: { type: string }
+        reason: { type: string, description: "Why these, in a sentence." }
+        places:
+          description: One for each of `hosts`.
+          type: array
+          items: { $ref: "#/components/schemas/Place" }
+        left_out:
+          description: The candidates that `pack` and `spread` could not use.
+          type: array
+          items: { $ref: "#/components/schemas/Place" }
+
+    Place:
+      description: Where a candidate is.
+      type: object
+      required: [host]
+      properties:
+        host: { type: string }
+        cluster: { type: string, description: "The id of the lowest cluster that it is known to be in. Absent if its place is unknown." }
+        path:
+          description: "The names of its clusters below the root, or their ids where they have none."
+          type: array
+          items: { type: string }
+        rtt_ms: { type: number, x-go-name: RTT, x-go-type: measure.RTT, x-go-type-import: { path: github.com/tracecluster/tracecluster/measure }, x-omitzero: true, description: "For `rank`: the measured or estimated RTT." }
+        reason: { type: string }
 
     Addr:
       description: An IPv4 or IPv6 address.

@@ -43,9 +43,9 @@ type Replica interface {
 // A Status says what the database held when the scheduler last looked.
 type Status struct {
 	// Each of these changes when there is something to load: a version, estimates,
-	// tokens, or the probes of a step.
-	Version, Epoch, TokenEdits, Steps int64
-	Auditing                          bool
+	// tokens, labels, or the probes of a step.
+	Version, Epoch, TokenEdits, LabelEdits, Steps int64
+	Auditing                                      bool
 
 	// idle says that no work was left when the replica had made this many writes.
 	idle   bool
@@ -162,7 +162,8 @@ func (s *Scheduler) poll(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, pollTimeout)
 	defer cancel()
 	status := Status{
-		Version: p.Version, Epoch: p.Epoch, TokenEdits: p.TokenEdits, Steps: p.Clustering.Steps + p.Placing.Steps + p.Audit.Steps,
+		Version: p.Version, Epoch: p.Epoch, TokenEdits: p.TokenEdits, LabelEdits: p.LabelEdits,
+		Steps:    p.Clustering.Steps + p.Placing.Steps + p.Audit.Steps,
 		Auditing: p.Audit.Running || p.Audit.Wanted, idle: isIdle(p), writes: writes,
 	}
 	if err := s.Replica.Load(ctx, status); err != nil {

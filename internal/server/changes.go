@@ -77,7 +77,7 @@ type lastMove struct {
 
 func (snap *snapshot) encodeChange(host string) []byte {
 	// It has nothing that cannot be encoded.
-	change, _ := json.Marshal(api.Change{Host: host, Cluster: snap.lookup.LeafID(host), Tiers: snap.lookup.Tiers(host)})
+	change, _ := json.Marshal(api.Change{Host: host, Cluster: snap.lookup.LeafID(host), Tiers: snap.namesIfAny().OnTiers(snap.lookup.Tiers(host))})
 	return change
 }
 

@@ -26,10 +26,11 @@ func (r reading) clustering(members bool) api.Clustering {
 		}
 	}
 	levels, warnings := r.Served()
+	names := r.namesIfAny()
 	return api.Clustering{
-		Levels: levels, Warnings: warnings,
+		Levels: names.OnLevels(levels), Warnings: warnings,
 		Version: r.Number, Settled: r.settled, CreatedAt: r.CreatedAt, Algorithm: r.Algorithm,
-		Clusters: orEmpty(leaves), Parents: orEmpty(r.parents), Unplaced: orEmpty(r.unplaced),
+		Clusters: orEmpty(names.OnClusters(leaves...)), Parents: orEmpty(names.OnClusters(r.parents...)), Unplaced: orEmpty(r.unplaced),
 	}
 }
 
@@ -53,9 +54,10 @@ func (snap *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
 	if err != nil {
 		return api.ClusterDetail{}, err
 	}
-	detail := api.ClusterDetail{Version: snap.Number, Cluster: node.Outline(), Tiers: node.Tiers, Children: []api.Cluster{}}
+	names := snap.namesIfAny()
+	detail := api.ClusterDetail{Version: snap.Number, Cluster: names.OnClusters(node.Outline())[0], Tiers: names.OnTiers(node.Tiers), Children: []api.Cluster{}}
 	for _, child := range node.Children {
-		detail.Children = append(detail.Children, child.Outline())
+		detail.Children = append(detail.Children, names.OnClusters(child.Outline())...)
 	}
 	return detail, nil
 }

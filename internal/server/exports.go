@@ -77,7 +77,7 @@ func (c call) altoDirectory() {
 
 func (c call) altoEndpoints() {
 	c.do(func(*auth.Caller) error {
-		err := c.altoBodies.Use(c.r, func(body []byte) error {
+		err := c.questions.Use(c.r, func(body []byte) error {
 			return c.exporting(export.ALTOEndpoints.MediaType, func(model *export.Model) error { return model.LookUpEndpoints(c.w, body) })
 		})
 		if fault, ok := errors.AsType[*export.ALTOError](err); ok {

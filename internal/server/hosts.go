@@ -101,12 +101,12 @@ func (s *Server) hostDetail(ctx context.Context, from reading, id string) (api.H
 		return api.HostDetail{}, err
 	}
 	detail := api.HostDetail{
-		Host: from.describe(host, s.Now()), Version: from.Number, Tiers: []api.Cluster{},
+		Host: from.describe(host, s.Now()), Version: from.Number, Tiers: []api.Cluster{}, Labels: from.labels.Hosts[id],
 		Traces: newest(measurements, shownTraces, func(t measure.Trace) target { return target{t.Target, t.TargetName} }),
 		Pings:  newest(measurements, shownPings, func(p measure.Ping) target { return target{p.Target, p.TargetHost} }),
 	}
 	for node := range from.lookup.Leaf(id).Upwards() {
-		detail.Tiers = append(detail.Tiers, node.Outline())
+		detail.Tiers = append(detail.Tiers, from.namesIfAny().OnClusters(node.Outline())...)
 	}
 	slices.Reverse(detail.Tiers)
 	if detail.Reason, _ = from.lookup.WhyUnplaced(id); !from.lookup.Has(id) {

@@ -86,6 +86,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	put("clusters", "Its leaves.", float64(len(v.leaves)), nil)
 	put("placed_hosts", "Its hosts that are in a cluster.", float64(v.Placed()), nil)
 	put("unplaced_hosts", "Its hosts that are in none.", float64(len(v.Unplaced)), nil)
+	put("drifted_hosts", "Its hosts that have a label which the network contradicts.", float64(v.driftedHosts()), nil)
 	put("database_up", "Whether the database answered when it was last asked.", oneIf(!v.down), nil)
 	if v.down {
 		return

@@ -68,7 +68,7 @@ func (p *placements) of(leaf *tree.Node, snap *snapshot) []byte {
 		Tiers     []api.Tier `json:"tiers"`
 		Version   int64      `json:"version"`
 		CreatedAt time.Time  `json:"created_at"`
-	}{leaf.ID, leaf.Tiers, snap.Number, snap.CreatedAt})
+	}{leaf.ID, snap.namesIfAny().OnTiers(leaf.Tiers), snap.Number, snap.CreatedAt})
 	tail = append(tail, '\n')
 	tail[0] = ','
 	p.byLeaf.Store(leaf, tail)

@@ -54,7 +54,7 @@ func (r *replica) refreshView(ctx context.Context, status scheduler.Status) (err
 		r.Log.Warn("the database has gone back, as if restored from a backup", "from", current.Number, "to", status.Version)
 		current = &snapshot{Version: tree.Version{Number: -1}}
 	}
-	if status.Version != current.Number || status.Epoch != current.epoch {
+	if status.Version != current.Number || status.Epoch != current.epoch || status.LabelEdits != current.labels.Edits {
 		if current, err = r.loadSnapshot(ctx, current); err != nil {
 			return err
 		}

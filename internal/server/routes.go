@@ -13,6 +13,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/agenttokenroutes"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/budget"
+	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
 )
 
 // Handler returns the routes.
@@ -31,13 +32,10 @@ func (s *Server) Handler() http.Handler {
 		s.fail(w, r, problem.New(http.StatusMethodNotAllowed, "this route takes %s, not %s", strings.Join(w.Header().Values("Allow"), " or "), r.Method))
 	})
 	s.mountPage(router)
+	badParameter := func(w http.ResponseWriter, r *http.Request, err error) { s.fail(w, r, problem.BadRequest("%v", err)) }
 	agenttokenroutes.HandlerFromMux(routes{s}, router)
-	return s.PublicURL.StripPrefix(s.routePlacements(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{
-		BaseRouter: router,
-		ErrorHandlerFunc: func(w http.ResponseWriter, r *http.Request, err error) {
-			s.fail(w, r, problem.BadRequest("%v", err))
-		},
-	})))
+	treeapi.HandlerWithOptions(routes{s}, treeapi.ChiServerOptions{BaseRouter: router, ErrorHandlerFunc: badParameter})
+	return s.PublicURL.StripPrefix(s.routePlacements(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{BaseRouter: router, ErrorHandlerFunc: badParameter})))
 }
 
 // routes says who may call each operation of the API, and what answers it.
@@ -96,7 +94,9 @@ func (s routes) ListChanges(w http.ResponseWriter, r *http.Request, params api.L
 }
 
 func (s routes) ListNearest(w http.ResponseWriter, r *http.Request, id string, params api.ListNearestParams) {
-	read(s.allow(auth.ReadersAndAgents, w, r), byEstimates, func(from reading) (api.Nearest, error) { return from.nearest(id, params) })
+	read(s.allow(auth.ReadersAndAgents, w, r), byEstimates, func(from reading) (api.Nearest, error) {
+		return s.nearestTo(r.Context(), from, id, params)
+	})
 }
 
 func (s routes) GetCoordinates(w http.ResponseWriter, r *http.Request, id string) {

@@ -56,6 +56,9 @@ func goodCalls(s *service) map[string]func() goodCall {
 		"GET /v1/rtt":                         fixed("/v1/rtt?from=a&to=b", ""),
 		"GET /v1/exports/{format}":            fixed("/v1/exports/prometheus", ""),
 		"POST /v1/agents/rotations":           fixed("/v1/agents/rotations", `{"host":"a"}`),
+		"POST /v1/labels":                     fixed("/v1/labels", `{"hosts":{"a":{"rack":"r1"},"b":{"rack":"r1"},"z":{"rack":"r2"}}}`),
+		"POST /v1/agent/labels":               fixed("/v1/agent/labels", `{"labels":{"role":"db"}}`),
+		"POST /v1/names":                      fixed("/v1/names", `{"tier":0,"name":"company"}`),
 		"POST /v1/agent/proof": func() goodCall {
 			host := newHost()
 			proof, _ := agenttoken.Proofs(fleet.HashToken(s.enrol(host, someAddr.Next())), "once")
@@ -72,7 +75,11 @@ func goodCalls(s *service) map[string]func() goodCall {
 		},
 		"DELETE /v1/tokens/{id}": func() goodCall { return goodCall{fmt.Sprint("/v1/tokens/", s.token(api.RoleReader).Token.ID), "", 204} },
 	}
+	for _, question := range []string{"pack", "spread", "rank", "locate"} {
+		calls["POST /v1/placements/"+question] = fixed("/v1/placements/"+question, `{"count":2,"from":"b","among":["c","d","192.0.2.200"]}`)
+	}
 	for _, path := range []string{
+		"/v1/labels", "/v1/drift", "/v1/topology", "/v1/topology/revision",
 		"/", "/openapi.yaml", "/healthz", "/readyz", "/metrics", "/alto/directory", "/alto/networkmap", "/alto/costmap",
 		"/v1/status", "/v1/clusters", "/v1/tokens", "/v1/reports", "/v1/reports/latest",
 		"/v1/hosts", "/v1/hosts/{id}", "/v1/hosts/{id}/cluster", "/v1/hosts/{id}/nearest", "/v1/hosts/{id}/coordinates",

@@ -66,7 +66,7 @@ type Server struct {
 	view atomic.Pointer[view]
 
 	// Readers have a budget apart, so that they cannot hold up an upload.
-	uploads, altoBodies *budget.Bodies
+	uploads, questions *budget.Bodies
 
 	polls    waiters
 	stopping chan struct{}
@@ -78,7 +78,7 @@ func New(ctx context.Context, config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		Config: config, uploads: budget.NewBodies(), altoBodies: budget.NewBodies(), stopping: make(chan struct{}),
+		Config: config, uploads: budget.NewBodies(), questions: budget.NewBodies(), stopping: make(chan struct{}),
 		auth: auth.New(auth.Config{
 			Store: config.Store, Token: config.Token, AgentRate: config.Limits.AgentRate, Rate: config.Limits.Rate,
 			Proxies: config.TrustedProxies, PublicURL: config.PublicURL, Now: config.Now,
@@ -122,6 +122,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		return nil
 	})
 	group.Go(func() error { return s.scheduler.Run(ctx) })
+	group.Go(func() error { s.rememberNames(ctx); return nil })
 	group.Go(func() error { s.saveTokenUses(ctx); return nil })
 	group.Go(func() error {
 		<-ctx.Done()

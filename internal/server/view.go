@@ -50,6 +50,7 @@ type snapshot struct {
 	lastMoves   lazy[[]lastMove]
 	unaudited   lazy[api.Report]
 	model       lazy[*export.Model]
+	named
 }
 
 // loadSnapshot returns the newest snapshot. It takes from last what has not changed.
@@ -67,9 +68,9 @@ func (s *Server) loadSnapshot(ctx context.Context, last *snapshot) (*snapshot, e
 	}
 	for _, c := range snap.Clusters {
 		if len(c.Hosts) == 0 {
-			snap.parents = append(snap.parents, api.Cluster(c))
+			snap.parents = append(snap.parents, c.Served())
 		} else {
-			snap.leaves = append(snap.leaves, api.Cluster(c))
+			snap.leaves = append(snap.leaves, c.Served())
 		}
 	}
 	for _, u := range snap.Unplaced {
@@ -82,7 +83,7 @@ func (s *Server) loadSnapshot(ctx context.Context, last *snapshot) (*snapshot, e
 			snap.estimates = new(clustering.Estimates)
 		}
 	}
-	return snap, nil
+	return snap, s.loadLabels(ctx, snap, last)
 }
 
 // leadingUpTo returns the last of moves, as far back from a version as none is missing.

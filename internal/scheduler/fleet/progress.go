@@ -14,6 +14,7 @@ type Progress struct {
 	Hosts      int   // in that version
 	Epoch      int64 // of the estimates
 	TokenEdits int64
+	LabelEdits int64
 	UpkeepAt   time.Time
 
 	Clustering ClusteringProgress
@@ -54,14 +55,14 @@ type AuditProgress struct {
 func (s *Store) Progress(ctx context.Context, now time.Time) (p Progress, err error) {
 	t, c, a := s.DB.Read(ctx), &p.Clustering, &p.Audit
 	t.Scan([]any{
-		&p.Version, &p.Hosts, &p.Epoch, &p.TokenEdits, &p.UpkeepAt,
+		&p.Version, &p.Hosts, &p.Epoch, &p.TokenEdits, &p.LabelEdits, &p.UpkeepAt,
 		&c.Steps, &c.Stable, &c.Awaiting, &c.BeganAt, &c.FirstChange, &c.LastChange, &c.FirstDeadline, &c.LastDeadline,
 		&p.Placing.Steps, &p.Placing.Newcomers, &p.Placing.Ready,
 		&a.Steps, &a.Wanted, &a.Running, &a.BeganAt, &a.Hosts, &a.LastDeadline,
 	}, `SELECT
 			(SELECT coalesce(max(number), 0) FROM versions),
 			coalesce((SELECT hosts FROM versions ORDER BY number DESC LIMIT 1), 0),
-			(SELECT epoch FROM atlas), (SELECT count FROM token_edits), (SELECT tended_at FROM upkeep),
+			(SELECT epoch FROM atlas), (SELECT count FROM token_edits), (SELECT count FROM label_edits), (SELECT tended_at FROM upkeep),
 
 			runs, steady_hosts > 0, awaiting, progress.began_at,
 			(SELECT min(made_at) FROM changes), (SELECT max(made_at) FROM changes),

@@ -35,7 +35,7 @@ func (t Tree) Lookup() *Lookup {
 		why:    make(map[string]string, len(t.Unplaced)),
 	}
 	for _, c := range t.Clusters {
-		n := &Node{Cluster: api.Cluster(c), Up: l.nodes[c.Parent], Tiers: []api.Tier{{ID: c.ID, Index: c.Index}}}
+		n := &Node{Cluster: c.Served(), Up: l.nodes[c.Parent], Tiers: []api.Tier{{ID: c.ID, Index: c.Index}}}
 		n.Members = sync.OnceValue(n.members)
 		if n.Up != nil {
 			n.Tiers = slices.Concat(n.Up.Tiers, n.Tiers)

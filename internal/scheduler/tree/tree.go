@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -40,6 +41,14 @@ type Cluster struct {
 	RTT       measure.RTT  `json:"rtt_ms,omitzero"`
 	Size      int          `json:"size"`
 	Tier      int          `json:"tier"`
+}
+
+// Served returns the cluster as the API has it, but for its names.
+func (c Cluster) Served() api.Cluster {
+	return api.Cluster{
+		ID: c.ID, Index: c.Index, Parent: c.Parent, Tier: c.Tier, Size: c.Size,
+		Hosts: c.Hosts, Landmarks: c.Landmarks, Routers: c.Routers, RTT: c.RTT,
+	}
 }
 
 // Unplaced is the stored form of a [clustering.Unplaced].
