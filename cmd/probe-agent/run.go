@@ -8,6 +8,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/agent"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/topology/label"
 	"github.com/tracecluster/tracecluster/measure"
 	"github.com/tracecluster/tracecluster/traceroute"
 )
@@ -21,6 +22,8 @@ func newRunCommand() *cobra.Command {
 	config, limits := addAgentFlags(cmd), addLimitFlags(cmd)
 	var options traceroute.Options
 	addFullFlag(cmd, &options)
+	config.Labels = label.Set{}
+	cmd.Flags().Var(cli.Labels(config.Labels), "label", "give this host a label, such as rack=r12; it may be repeated")
 	aliases := cmd.Flags().Bool("aliases", false, "also probe the routers on the paths, to find which addresses are one router's")
 	metricsAddress := cmd.Flags().String("metrics-listen", "", "the `address` to serve Prometheus metrics on, at /metrics (default: none)")
 	newLog := cli.AddLogFlags(cmd)

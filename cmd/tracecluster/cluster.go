@@ -20,14 +20,14 @@ input, and lists each host's cluster. It sends no packet. The list is a table
 on a terminal, and CSV otherwise.`,
 		Example: "  tracecluster cluster traces/\n  tracecluster cluster atlas.ndjson.gz --clusters 50 > clusters.csv",
 	}
-	files, format := addFileFlags(cmd), cli.AddFormatFlag(cmd)
+	files, format := addLabelledFileFlags(cmd), cli.AddFormatFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
-		result, err := files.cluster(cmd, paths)
+		named, err := files.name(cmd, paths, ignore)
 		if err != nil {
 			return err
 		}
-		render.Summary(cmd.ErrOrStderr(), result, files.options.Clusters)
-		return render.Result(cmd.OutOrStdout(), format.DataFormat(cmd.OutOrStdout()), result)
+		render.Summary(cmd.ErrOrStderr(), named.result, files.namesIn(named), files.options.Clusters)
+		return render.Result(cmd.OutOrStdout(), format.DataFormat(cmd.OutOrStdout()), named.result, files.namesIn(named))
 	}
 	return cmd
 }
@@ -36,17 +36,14 @@ on a terminal, and CSV otherwise.`,
 type fileFlags struct {
 	input   *fileflags.Flags
 	options *clustering.Options
+	labels  *string // the path of a table, or ""
 }
 
 func addFileFlags(cmd *cobra.Command) fileFlags {
-	return fileFlags{fileflags.Add(cmd), clusterflags.Add(cmd)}
+	return fileFlags{fileflags.Add(cmd), clusterflags.Add(cmd), new(string)}
 }
 
-func (f fileFlags) cluster(cmd *cobra.Command, paths []string) (*clustering.Result, error) {
-	return f.clusterAndWatch(cmd, paths, func(measure.Measurement) {})
-}
-
-// clusterAndWatch also shows watch each measurement that it takes in.
+// clusterAndWatch shows watch each measurement that it takes in.
 func (f fileFlags) clusterAndWatch(cmd *cobra.Command, paths []string, watch func(measure.Measurement)) (*clustering.Result, error) {
 	if err := f.options.Validate(); err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/internal/cli/render"
+	"github.com/tracecluster/tracecluster/internal/topology"
 )
 
 func newRTTCommand() *cobra.Command {
@@ -38,7 +39,7 @@ func newRTTCommand() *cobra.Command {
 func newNearestCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "nearest HOST [FILE...]",
-		Short:   "List a host's nearest hosts, from trace files or a server",
+		Short:   "List the hosts that are nearest to a host or an address, from trace files or a server",
 		Example: "  tracecluster nearest web-1 traces/ --count 5\n  tracecluster nearest web-1 --server http://127.0.0.1:8080",
 		Args:    cobra.MinimumNArgs(1),
 	}
@@ -74,8 +75,33 @@ func addEstimatorFlags(cmd *cobra.Command) (open func(paths []string) (estimator
 		if err != nil || server != nil {
 			return serverEstimator{cmd.Context(), server}, err
 		}
-		return files.cluster(cmd, paths)
+		return files.name(cmd, paths, ignore)
 	}
+}
+
+func (n namedFiles) RTT(from, to string) (clustering.Estimate, error) { return n.result.RTT(from, to) }
+
+// Nearest takes an address too, as a server does.
+func (n namedFiles) Nearest(host string, count int) ([]clustering.Estimate, error) {
+	nearest, err := n.result.Nearest(host, count)
+	if err == nil || !topology.IsAddress(host) {
+		return nearest, err
+	}
+	tree, err := n.topology()
+	if err != nil {
+		return nil, err
+	}
+	origin, err := tree.Origin(host)
+	if err != nil {
+		return nil, err
+	}
+	if origin.Host != nil {
+		return n.result.Nearest(origin.Host.ID, count)
+	}
+	for _, other := range tree.Nearest(origin, tree.Everyone(), count) {
+		nearest = append(nearest, clustering.Estimate{Host: other.Name, RTT: other.RTT})
+	}
+	return nearest, nil
 }
 
 // A serverEstimator lasts for one command, whose context it has.

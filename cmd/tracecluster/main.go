@@ -25,9 +25,11 @@ func newRootCommand() *cobra.Command {
 		}
 	}
 	group("On files:", newClusterCommand(), newConvertCommand(), newBetweennessCommand())
-	group("On files or a server:", newNearestCommand(), newRTTCommand(), newExportCommand(), withHTMLReport(newReportCommand()))
+	group("On files or a server:", newNearestCommand(), newRTTCommand(), newExportCommand(), newPlaceCommand(),
+		newDriftCommand(), withHTMLReport(newReportCommand()))
+	group("Placement, on files or a server:", newPlacementCommands()...)
 	group("On a server:", newStatusCommand(), newClustersCommand(), newHostsCommand(), newHostCommand(),
-		newImportCommand(), newForgetCommand(), newTokenCommand())
+		newImportCommand(), newLabelCommand(), newLabelsCommand(), newNameCommand(), newDNSCommand(), newForgetCommand(), newTokenCommand())
 	group("On simulated networks:", newSimulateCommand(), newCompareCommand())
 	return root
 }

@@ -26,7 +26,7 @@ With --html it needs no server: it clusters trace files, and writes one HTML fil
 with the tree, a heat map and every host. The fcr is then unknown.`
 	cmd.Example += "\n  tracecluster report --html clusters.html traces/"
 	cmd.Args = cobra.ArbitraryArgs
-	files := addFileFlags(cmd)
+	files := addLabelledFileFlags(cmd)
 	page := cmd.Flags().String("html", "", "write the report on trace files to this HTML `file`, or - for standard output")
 	cmd.MarkFlagsMutuallyExclusive("html", "audit")
 	cmd.MarkFlagsMutuallyExclusive("html", "by")
@@ -53,17 +53,18 @@ func (f fileFlags) writeHTML(cmd *cobra.Command, page string, paths []string) er
 		return err
 	}
 	probes := make(map[string]int)
-	result, err := f.clusterAndWatch(cmd, paths, func(m measure.Measurement) { probes[m.From().Source]++ })
+	named, err := f.name(cmd, paths, func(m measure.Measurement) { probes[m.From().Source]++ })
 	if err != nil {
 		return err
 	}
-	render.Summary(cmd.ErrOrStderr(), result, f.options.Clusters)
+	result := named.result
+	render.Summary(cmd.ErrOrStderr(), result, named.Names, f.options.Clusters)
 	report, err := audit.Run(cmd.Context(), audit.Plan{}, audit.Contender{Result: result, Probes: probes}, nil, nil, nil)
 	if err != nil {
 		return err
 	}
 	var document bytes.Buffer
-	if err := web.WriteFile(&document, result, report, inputNames(paths)); err != nil {
+	if err := web.WriteFile(&document, result, f.namesIn(named), report, inputNames(paths)); err != nil {
 		return err
 	}
 	if page == "-" {

@@ -40,12 +40,12 @@ yardsticks that read the true RTT of every pair: reference and kmeans.`,
 		if err != nil {
 			return err
 		}
-		render.Summary(cmd.ErrOrStderr(), trial.Result, options.Clusters)
+		render.Summary(cmd.ErrOrStderr(), trial.Result, nil, options.Clusters)
 		render.Quality(cmd.ErrOrStderr(), trial.Score())
 		if network.Locations() != nil {
 			fmt.Fprintln(cmd.ErrOrStderr(), "found", evaluate.PlacesFound(trial.Result, evaluate.LocationOf(network)))
 		}
-		return render.Result(cmd.OutOrStdout(), format.DataFormat(cmd.OutOrStdout()), trial.Result)
+		return render.Result(cmd.OutOrStdout(), format.DataFormat(cmd.OutOrStdout()), trial.Result, nil)
 	}
 	return cmd
 }

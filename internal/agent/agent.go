@@ -15,6 +15,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/tracecluster/tracecluster/internal/topology/label"
 	"github.com/tracecluster/tracecluster/internal/wire/round"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -48,6 +49,8 @@ type Config struct {
 	Interface string
 	// Network names the host's private address space.
 	Network string
+	// Labels are what the agent says of its host, such as its rack.
+	Labels label.Set
 	// StateDir holds the identity and the spool. If empty, they stay in memory.
 	StateDir string
 
@@ -142,6 +145,9 @@ func (a *agent) work(ctx context.Context) error {
 // one whose result is running or spooled.
 func (a *agent) cycle(ctx context.Context) error {
 	if err := a.upload(ctx); err != nil {
+		return err
+	}
+	if err := a.session.sendLabels(ctx); err != nil {
 		return err
 	}
 	asked := time.Now()

@@ -75,6 +75,7 @@ func (s *session) enrol(ctx context.Context) error {
 	if err := s.adopt(answer.JSON200.Token); err != nil {
 		return err
 	}
+	s.labelsSent.Store(false) // the server may have forgotten the host
 	s.config.Log.Info("enrolled", "host", s.config.Host, "addr", at.addr)
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
@@ -35,7 +36,8 @@ type session struct {
 	enrolling sync.Mutex
 	client    *api.ClientWithResponses // with the agent's own token; nil until it has one
 	// former is an identity under another host id or from another URL, until it is known to be of no use.
-	former identity
+	former     identity
+	labelsSent atomic.Bool
 
 	locating sync.Mutex
 	addr     netip.Addr

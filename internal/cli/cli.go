@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -21,11 +22,20 @@ import (
 func Main(root *cobra.Command) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	if err := Execute(ctx, root); err != nil {
+	err := Execute(ctx, root)
+	if status, ok := errors.AsType[ExitStatus](err); ok {
+		os.Exit(int(status))
+	}
+	if err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", root.Name(), err)
 		os.Exit(1)
 	}
 }
+
+// An ExitStatus ends a command that has written its result, and tells scripts something about it.
+type ExitStatus int
+
+func (s ExitStatus) Error() string { return "exit status " + strconv.Itoa(int(s)) }
 
 // Execute runs root. A flag that is not on the command line takes its value
 // from the environment: --max-size from TRACECLUSTER_MAX_SIZE.

@@ -29,9 +29,10 @@ const (
 	Ping
 	Alias
 	Link
+	Host
 )
 
-var kindNames = [...]string{Trace: "trace", Ping: "ping", Alias: "alias", Link: "link"}
+var kindNames = [...]string{Trace: "trace", Ping: "ping", Alias: "alias", Link: "link", Host: "host"}
 
 // Counts sum up a reading.
 type Counts struct {

@@ -193,6 +193,12 @@ func (s *scanner) Peek() (next Line, ok bool) {
 	return Line{}, false
 }
 
+// More reports whether anything is left to read, and on which line.
+func (s *scanner) More() (line int, more bool) {
+	more = s.has(1)
+	return s.line, more
+}
+
 // PeekLines returns the texts of up to n coming lines.
 func (s *scanner) PeekLines(n int) []string {
 	var texts []string

@@ -105,7 +105,7 @@ func (s *Server) notePageFailure(r *http.Request, err error) {
 func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, caller *auth.Caller) error {
 	v := s.view.Load()
 	shown := web.Fleet{
-		Tree: v.Tree, Lookup: v.lookup, Estimates: v.estimates, Version: v.Number, CreatedAt: v.CreatedAt,
+		Tree: v.Tree, Lookup: v.lookup, Estimates: v.estimates, Names: v.namesIfAny(), Version: v.Number, CreatedAt: v.CreatedAt,
 		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.auth.BaseURL(r), Prefix: s.PublicURL.Prefix,
 	}
 	if !v.down {
@@ -123,7 +123,7 @@ func (s *Server) download(w http.ResponseWriter, r *http.Request, _ *auth.Caller
 		return problem.NotFound("%v", err)
 	}
 	err = call{Server: s, w: w, r: r}.exporting(format.MediaType, func(model *export.Model) error {
-		w.Header().Set("Content-Disposition", "attachment; filename="+web.FileName(format))
+		w.Header().Set("Content-Disposition", "attachment; filename="+format.File)
 		w.Header().Set("Cache-Control", "no-store")
 		return model.Write(r.Context(), w, format, export.Options{Port: export.DefaultPort})
 	})

@@ -199,7 +199,7 @@ func writeReportFile(t *testing.T, network *netsim.Network) string {
 	check(t, err)
 	file, err := os.Create(filepath.Join(t.TempDir(), "report.html"))
 	check(t, err)
-	check(t, web.WriteFile(file, result, report, []string{scriptHost}))
+	check(t, web.WriteFile(file, result, nil, report, []string{scriptHost}))
 	check(t, file.Close())
 	return "file://" + file.Name()
 }

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -97,8 +98,23 @@ func (t *Tree) Labelled(key string) map[string][]*Host {
 	return byValue
 }
 
+// Keys lists, in order, those for which [Tree.Labelled] has something.
+func (t *Tree) Keys() []string {
+	keys := map[string]bool{}
+	for _, level := range t.Levels {
+		keys[strings.ToLower(level)] = true
+	}
+	for _, h := range t.Hosts {
+		for key := range h.Labels {
+			keys[key] = true
+		}
+	}
+	delete(keys, "")
+	return slices.Sorted(maps.Keys(keys))
+}
+
 func (t *Tree) valuesOf(key string) func(*Host) string {
-	tier := slices.IndexFunc(t.Levels, func(level string) bool { return strings.EqualFold(level, key) })
+	tier := t.TierOf(key)
 	return func(h *Host) string {
 		if tier >= 0 && h.Leaf != nil && h.Leaf.At(tier).Name != "" {
 			return h.Leaf.At(tier).Name

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -107,15 +108,15 @@ func winnerOf(rivals []claim) (thing int, ok bool) {
 	return rivals[0].thing, true
 }
 
-// Identifiers spells every cluster's name, or the id of one that has none, so that no two are alike.
+// Clusters spells each cluster's name, or the id of one that has none, so that no two are alike.
 // Clusters with one name are told apart by those of their ancestors, and failing that by their ids.
 // Prefix, which may be nil, gives what to put before a name.
-func (t *Tree) Identifiers(s Syntax, prefix func(*Cluster) string) map[*Cluster]string {
-	identifiers, taken, refuses := make(map[*Cluster]string, len(t.Clusters)), map[string]bool{}, s.Refuses
+func (s Syntax) Clusters(all []*Cluster, prefix func(*Cluster) string) map[*Cluster]string {
+	identifiers, taken, refuses := make(map[*Cluster]string, len(all)), map[string]bool{}, s.Refuses
 	s.Refuses = func(spelt string) bool { return taken[spelt] || refuses != nil && refuses(spelt) }
 	// The operator's "c7" comes before the id c7.
 	for _, named := range []bool{true, false} {
-		clusters := slices.DeleteFunc(slices.Clone(t.Clusters), func(c *Cluster) bool { return (c.Name != "") != named })
+		clusters := slices.DeleteFunc(slices.Clone(all), func(c *Cluster) bool { return (c.Name != "") != named })
 		things := make([][]string, len(clusters))
 		for i, c := range clusters {
 			if things[i] = c.names(); prefix != nil {
@@ -146,11 +147,16 @@ func (c *Cluster) names() []string {
 	return []string{c.Name, qualified, qualified + "." + c.ID}
 }
 
+var looksUnnamed = regexp.MustCompile(`^tier.\d+$`)
+
 // LevelIdentifiers spells the name of each tier, or "tier-N" for one that has none, so that no two are alike.
 func (t *Tree) LevelIdentifiers(s Syntax) []string {
 	things := make([][]string, len(t.Levels))
 	for tier, name := range t.Levels {
-		name = cmp.Or(name, "tier-"+strconv.Itoa(tier))
+		if looksUnnamed.MatchString(s.spell(name, false)) {
+			name += "-level"
+		}
+		name = cmp.Or(name, unnamedLevel(tier))
 		things[tier] = []string{name, name + "-level"}
 	}
 	return s.Spell(things)

@@ -75,7 +75,7 @@ func (t *Tree) rttBetween(from, to *Location) measure.RTT {
 	case (from.Host == nil || to.Host == nil) && from.Cluster.At(to.Cluster.Tier()) == to.Cluster.At(from.Cluster.Tier()):
 		return from.Cluster.Shared(to.Cluster).RTT // within one cluster, the stand-in is no better than any other
 	}
-	return t.rtt(from.near, to.near)
+	return t.RTT(from.near, to.near)
 }
 
 // Rank orders the candidates as [Tree.Nearest] does.
@@ -104,4 +104,13 @@ func (t *Tree) Rank(q treeapi.Question) (treeapi.Choice, error) {
 	}
 	choice.Reason = from.place("by the lowest cluster shared with " + from.Name + " in " + from.Cluster.phrase + ", and then by RTT").Reason
 	return choice, nil
+}
+
+// Two RTTs are alike if they differ by less than a millisecond, which is noise, or by less than a tenth.
+const noiseMS, noiseShare = 1, 0.1
+
+// IsAsNearAs reports whether there is nothing to choose between a neighbour and one that came before it.
+func (n Neighbour) IsAsNearAs(first Neighbour) bool {
+	least := millis(first.RTT)
+	return n.Shared == first.Shared && millis(n.RTT) <= least+max(noiseMS, noiseShare*least)
 }

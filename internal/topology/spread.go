@@ -73,7 +73,7 @@ func (t *Tree) describeSpread(used []bool, hosts int) string {
 	}
 	var parts []string
 	for tier := 1; tier < len(counts); tier++ {
-		parts = append(parts, fmt.Sprintf("%s %d", cmp.Or(t.Levels[tier], fmt.Sprint("tier-", tier)), counts[tier]))
+		parts = append(parts, fmt.Sprintf("%s %d", cmp.Or(t.Levels[tier], unnamedLevel(tier)), counts[tier]))
 	}
 	return fmt.Sprintf("the %d are in as many clusters as can be at each level: %s", hosts, strings.Join(parts, ", "))
 }

@@ -129,6 +129,18 @@ func (t *Tree) Host(id string) *Host { return t.byID[id] }
 // Depth is the tier of the deepest leaf.
 func (t *Tree) Depth() int { return max(0, len(t.Levels)-1) }
 
+// TierOf returns the tier of the level that has a name, or is written as tier-N, or else -1.
+func (t *Tree) TierOf(level string) int {
+	for tier, name := range t.Levels {
+		if name != "" && strings.EqualFold(name, level) || level == unnamedLevel(tier) {
+			return tier
+		}
+	}
+	return -1
+}
+
+func unnamedLevel(tier int) string { return "tier-" + strconv.Itoa(tier) }
+
 // Tier is 0 for the root.
 func (c *Cluster) Tier() int { return len(c.Path) - 1 }
 
@@ -151,8 +163,8 @@ func (c *Cluster) Shared(other *Cluster) *Cluster {
 	return c.Path[tier]
 }
 
-// rtt returns the RTT between two placed hosts.
-func (t *Tree) rtt(from, to *Host) measure.RTT {
+// RTT returns that between two placed hosts.
+func (t *Tree) RTT(from, to *Host) measure.RTT {
 	switch {
 	case from == to:
 		return measure.Millis(0)

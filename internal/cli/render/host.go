@@ -3,6 +3,7 @@ package render
 import (
 	"cmp"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -59,6 +60,9 @@ func hostSheet(w io.Writer, detail api.HostDetail, now time.Time) error {
 		s.fact("public", addresses(h.PublicAddr))
 	}
 	s.fact("network", h.Network)
+	for _, key := range slices.Sorted(maps.Keys(detail.Labels)) {
+		s.fact("label", key+"="+detail.Labels[key])
+	}
 	s.fact("moved", ago(h.MovedAt, now))
 	if h.CloneAddr.IsValid() {
 		s.fact("note", "a clone at "+h.CloneAddr.String()+" calls with its identity, and is refused; give that a --host of its own")
@@ -69,7 +73,7 @@ func hostSheet(w io.Writer, detail api.HostDetail, now time.Time) error {
 	if h.Unvouched {
 		s.fact("note", "only its agent says that it has this address, so no one probes it there")
 	}
-	section(s, "Its clusters, from the root down", briefColumns, detail.Tiers)
+	section(s, "Its clusters, from the root down", briefColumnsFor(detail.Tiers), detail.Tiers)
 
 	pings := slices.DeleteFunc(slices.Clone(detail.Pings), func(p measure.Ping) bool { return p.MinRTT.IsZero() })
 	slices.SortStableFunc(pings, func(a, b measure.Ping) int {

@@ -3,6 +3,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -12,7 +13,9 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/input/terminal"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -23,6 +26,8 @@ type hostRow struct {
 	Path string `json:"path"`
 	// Reason says why Cluster is empty.
 	Reason string `json:"reason,omitempty"`
+	// Names has the name of each cluster of Path but the root, or its id if it has none.
+	Names []string `json:"names,omitempty"`
 }
 
 var hostColumns = []cli.Column[hostRow]{
@@ -39,6 +44,7 @@ type clusterRow struct {
 	Size      int          `json:"size"`
 	Landmarks []netip.Addr `json:"landmarks,omitempty"`
 	RTT       measure.RTT  `json:"rtt_ms,omitzero"`
+	Name      string       `json:"name,omitempty"`
 }
 
 type document struct {
@@ -50,19 +56,23 @@ type document struct {
 }
 
 // Result writes a row for each host, cluster by cluster, with the unplaced
-// hosts last. JSON has the tree as well.
-func Result(w io.Writer, format cli.Format, result *clustering.Result) error {
+// hosts last. JSON has the tree as well. Names may be nil.
+func Result(w io.Writer, format cli.Format, result *clustering.Result, names *naming.Names) error {
 	doc := document{Algorithm: result.Algorithm, Clusters: []clusterRow{}, Hosts: []hostRow{}}
 	doc.Levels, doc.Warnings = tree.Of(result).Served()
-	paths := map[string]string{}
+	doc.Levels = names.OnLevels(doc.Levels)
+	paths, titles := map[string]string{}, map[string][]string{}
 	for _, c := range result.Clusters {
-		doc.Clusters = append(doc.Clusters, clusterRow{c.ID, c.Parent, c.Tier, c.Size, c.Landmarks, c.RTT})
+		doc.Clusters = append(doc.Clusters, clusterRow{c.ID, c.Parent, c.Tier, c.Size, c.Landmarks, c.RTT, names.Name(c.ID)})
 		paths[c.ID] = c.ID
 		if c.Parent != "" {
 			paths[c.ID] = paths[c.Parent] + "/" + c.ID
 		}
+		if c.Parent != "" && names != nil {
+			titles[c.ID] = append(slices.Clone(titles[c.Parent]), cmp.Or(names.Name(c.ID), c.ID))
+		}
 		for _, host := range c.Hosts {
-			doc.Hosts = append(doc.Hosts, hostRow{Host: host, Cluster: c.ID, Path: paths[c.ID]})
+			doc.Hosts = append(doc.Hosts, hostRow{Host: host, Cluster: c.ID, Path: paths[c.ID], Names: titles[c.ID]})
 		}
 	}
 	for _, u := range result.Unplaced {
@@ -71,12 +81,16 @@ func Result(w io.Writer, format cli.Format, result *clustering.Result) error {
 	if format == cli.FormatJSON {
 		return cli.WriteJSON(w, doc)
 	}
-	return cli.WriteRows(w, format, hostColumns, doc.Hosts)
+	columns := hostColumns
+	if names != nil {
+		columns = append(slices.Clone(columns), cli.Column[hostRow]{Name: "place", Cell: func(r hostRow) string { return namePath(r.Names) }})
+	}
+	return cli.WriteRows(w, format, columns, doc.Hosts)
 }
 
 // Summary says how many clusters there are, why if that is not the number
 // asked for, why any hosts are in none, and how far to trust the levels.
-func Summary(w io.Writer, result *clustering.Result, asked int) {
+func Summary(w io.Writer, result *clustering.Result, names *naming.Names, asked int) {
 	var placed, leaves int
 	for _, c := range result.Clusters {
 		placed, leaves = placed+len(c.Hosts), leaves+min(1, len(c.Hosts))
@@ -98,13 +112,16 @@ func Summary(w io.Writer, result *clustering.Result, asked int) {
 		fmt.Fprintf(w, "%s in no cluster: %s\n", count(hosts[reason], "host"), reason)
 	}
 	levels, warnings := tree.Of(result).Served()
-	Levels(w, levels, warnings)
+	Levels(w, names.OnLevels(levels), warnings)
 }
 
 // Levels says what each level rests on and how sure it is, and what else to doubt.
 func Levels(w io.Writer, levels []api.Level, warnings []api.Warning) {
 	for _, l := range levels {
-		fmt.Fprintf(w, "tier %d: %s, by %s; sure of %.0f%% of the hosts\n", l.Tier, count(l.Clusters, "cluster"), tree.Basis(l), 100*l.Certainty)
+		if l.Name != "" {
+			l.Name = " (" + terminal.Text(l.Name) + ")"
+		}
+		fmt.Fprintf(w, "tier %d%s: %s, by %s; sure of %.0f%% of the hosts\n", l.Tier, l.Name, count(l.Clusters, "cluster"), tree.Basis(l), 100*l.Certainty)
 	}
 	for _, warning := range warnings {
 		fmt.Fprintln(w, "warning:", warning.Message)

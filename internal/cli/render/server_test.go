@@ -43,11 +43,11 @@ c0        9
 │  ├─ c4  3
 │  └─ c3  2
 └─ c1     4      0.250   192.0.2.1`, cli.FormatCSV: `
-cluster,parent,tier,hosts,rtt_ms,routers,landmarks
-c0,,0,9,,,
-c2,c0,1,5,,,
-c4,c2,2,3,,,
-c3,c2,2,2,,,
+cluster,parent,tier,hosts,rtt_ms,routers,landmarks,level,name
+c0,,0,9,,,,,
+c2,c0,1,5,,,,,
+c4,c2,2,3,,,,,
+c3,c2,2,2,,,,,
 c1,c0,1,4,0.250,192.0.2.1,`} {
 		if got := written(t, func(w io.Writer) error { return Tree(w, format, tree) }); got != want {
 			t.Errorf("got%s\nwant%s", got, want)

@@ -17,6 +17,8 @@ var treeColumns = []cli.Column[api.Cluster]{
 	{Name: "rtt_ms", Cell: func(c api.Cluster) string { return millis(c.RTT) }},
 	{Name: "routers", Cell: func(c api.Cluster) string { return addresses(c.Routers...) }},
 	{Name: "landmarks", Cell: func(c api.Cluster) string { return addresses(c.Landmarks...) }},
+	{Name: "level", Cell: func(c api.Cluster) string { return c.Level }},
+	{Name: "name", Cell: func(c api.Cluster) string { return c.Name }},
 }
 
 // briefColumns describe a cluster whose place in the tree is plain to see.
@@ -29,6 +31,14 @@ var briefColumns = []cli.Column[api.Cluster]{
 		}
 		return addresses(c.Routers[:min(shown, len(c.Routers))]...)
 	}},
+}
+
+// briefColumnsFor adds the levels and names, if any of the clusters has one.
+func briefColumnsFor(clusters []api.Cluster) []cli.Column[api.Cluster] {
+	if !slices.ContainsFunc(clusters, func(c api.Cluster) bool { return c.Name != "" || c.Level != "" }) {
+		return briefColumns
+	}
+	return slices.Concat(briefColumns[:1], treeColumns[len(treeColumns)-2:], briefColumns[1:])
 }
 
 // Tree writes a row for each cluster, with its children after it, the largest
@@ -65,7 +75,7 @@ func Tree(w io.Writer, format cli.Format, tree api.Clustering) error {
 	if format == cli.FormatCSV {
 		return cli.WriteRows(w, format, treeColumns, rows)
 	}
-	return cli.WriteRows(w, format, briefColumns, drawn)
+	return cli.WriteRows(w, format, briefColumnsFor(drawn), drawn)
 }
 
 // Members writes a list of host ids.

@@ -67,8 +67,9 @@ func (g *Graph) Links() iter.Seq2[string, string] {
 // Nothing is linked across a silent hop. Nor are two hops in a row that both
 // have several routers, since it is unknown which router leads to which.
 //
-// A private address is a node only within a named network. Otherwise the host
-// stands for the private routers next to it, and later ones count as silent.
+// A private address is a node only within a named network, or on the way to a private
+// target, which is in the host's own network. Otherwise the host stands for the
+// private routers next to it, and later ones count as silent.
 func (g *Graph) AddTrace(trace measure.Trace) {
 	g.id(trace.Source)
 	previous, previousTTL := []string{trace.Source}, 0
@@ -78,7 +79,7 @@ func (g *Graph) AddTrace(trace measure.Trace) {
 			previous = nil
 		}
 		previousTTL = hop.TTL
-		routers, private := routersAt(hop, trace.Network)
+		routers, private := routersAt(hop, trace)
 		if nearSource = nearSource && len(routers) == 0; nearSource && private {
 			continue
 		}
@@ -96,16 +97,20 @@ func (g *Graph) AddTrace(trace measure.Trace) {
 }
 
 // routersAt names the distinct routers of hop, and reports whether it left out a private one.
-func routersAt(hop measure.Hop, network string) (routers []string, private bool) {
+func routersAt(hop measure.Hop, trace measure.Trace) (routers []string, private bool) {
 	for _, reply := range hop.Replies {
 		switch {
 		case reply.Unreachable: // may come from any router before this hop
 		case addrscope.IsPublic(reply.Addr):
 			routers = append(routers, reply.Addr.String())
-		case network != "":
-			routers = append(routers, reply.Addr.String()+"@"+network)
-		default:
+		case trace.Network != "":
+			routers = append(routers, reply.Addr.String()+"@"+trace.Network)
+		case !trace.Target.IsValid() || addrscope.IsPublic(trace.Target):
 			private = true
+		case addrscope.IsPublic(trace.PublicAddr):
+			routers = append(routers, reply.Addr.String()+"@"+trace.PublicAddr.String())
+		default:
+			routers = append(routers, reply.Addr.String())
 		}
 	}
 	slices.Sort(routers)

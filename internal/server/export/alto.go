@@ -40,23 +40,27 @@ type meta struct {
 	DependentVTags []vtag   `json:"dependent-vtags,omitempty"`
 	CostType       costType `json:"cost-type,omitzero"`
 	Notes          []string `json:"priv:tracecluster-notes,omitempty"`
+	// Names has those of the PIDs that have one. A PID itself is an id, which lasts.
+	Names map[string]string `json:"priv:tracecluster-names,omitempty"`
 }
 
-// A pidMap gives each address of a placed host to one leaf.
+// A pidMap gives each address of a placed host to one leaf, and each subnet whose hosts are of one leaf.
 type pidMap struct {
-	leafOf map[netip.Addr]*cluster
-	addrs  []netip.Addr // in order
-	vtag   vtag
-	notes  []string
+	leafOf  map[netip.Addr]*cluster
+	addrs   []netip.Addr // in order
+	subnets map[netip.Prefix]*cluster
+	names   map[string]string
+	vtag    vtag
+	notes   []string
 }
 
 func (m *Model) assignPIDs() *pidMap {
 	owners, unaddressed := map[netip.Addr][]*host{}, 0
-	for _, h := range m.hosts {
-		if h.leaf == nil {
+	for _, h := range m.Hosts {
+		if h.Leaf == nil {
 			continue
 		}
-		if !h.addr().IsValid() {
+		if !h.Addr.IsValid() && !h.PublicAddr.IsValid() {
 			unaddressed++
 		}
 		for _, addr := range slices.Compact([]netip.Addr{h.Addr, h.PublicAddr}) {
@@ -66,7 +70,7 @@ func (m *Model) assignPIDs() *pidMap {
 		}
 	}
 
-	p := &pidMap{leafOf: make(map[netip.Addr]*cluster, len(owners))}
+	p := &pidMap{leafOf: make(map[netip.Addr]*cluster, len(owners)), subnets: maps.Collect(m.Subnets()), names: map[string]string{}}
 	var reused, contested int
 	content := sha256.New()
 	for _, addr := range slices.SortedFunc(maps.Keys(owners), netip.Addr.Compare) {
@@ -83,10 +87,15 @@ func (m *Model) assignPIDs() *pidMap {
 		p.leafOf[addr], p.addrs = leaf, append(p.addrs, addr)
 		fmt.Fprintln(content, addr, leaf.ID)
 	}
+	for _, prefix := range p.prefixes() {
+		fmt.Fprintln(content, prefix, p.subnets[prefix].ID)
+	}
 	// A leaf without addresses is a PID all the same.
 	var names []string
-	for _, leaf := range m.leaves {
-		names = append(names, leaf.ID)
+	for _, leaf := range m.Leaves {
+		if names = append(names, leaf.ID); leaf.Name != "" {
+			p.names[leaf.ID] = leaf.Name
+		}
 	}
 	slices.Sort(names)
 	fmt.Fprintln(content, names)
@@ -107,16 +116,26 @@ func (m *Model) assignPIDs() *pidMap {
 func commonestLeaf(hosts []*host) (leaf *cluster, agreed bool) {
 	votes := map[*cluster]int{}
 	for _, h := range hosts {
-		if votes[h.leaf]++; votes[h.leaf] > votes[leaf] {
-			leaf = h.leaf
+		if votes[h.Leaf]++; votes[h.Leaf] > votes[leaf] {
+			leaf = h.Leaf
 		}
 	}
 	return leaf, len(votes) == 1
 }
 
+func (p *pidMap) prefixes() []netip.Prefix {
+	return slices.SortedFunc(maps.Keys(p.subnets), netip.Prefix.Compare)
+}
+
+// pidOf goes by the longest prefix, as a client of the network map would.
 func (p *pidMap) pidOf(addr netip.Addr) string {
 	if leaf := p.leafOf[addr]; leaf != nil {
 		return leaf.ID
+	}
+	for bits := addr.BitLen() - 1; bits > 0; bits-- {
+		if leaf := p.subnets[netip.PrefixFrom(addr, bits).Masked()]; leaf != nil {
+			return leaf.ID
+		}
 	}
 	return catchAll
 }
@@ -139,37 +158,40 @@ func (m *Model) networkMap(_ context.Context, p *output) error {
 	groups := map[string]*addrGroup{catchAll: {}}
 	groups[catchAll].add(netip.PrefixFrom(netip.IPv4Unspecified(), 0))
 	groups[catchAll].add(netip.PrefixFrom(netip.IPv6Unspecified(), 0))
-	for _, leaf := range m.leaves {
+	for _, leaf := range m.Leaves {
 		groups[leaf.ID] = &addrGroup{}
 	}
 	for _, addr := range pids.addrs {
 		groups[pids.pidOf(addr)].add(netip.PrefixFrom(addr, addr.BitLen()))
 	}
+	for _, prefix := range pids.prefixes() {
+		groups[pids.subnets[prefix].ID].add(prefix)
+	}
 	p.note(pids.notes...)
 	return writeJSON(p.out, struct {
 		Meta meta                  `json:"meta"`
 		Map  map[string]*addrGroup `json:"network-map"`
-	}{meta{VTag: pids.vtag, Notes: pids.notes}, groups})
+	}{meta{VTag: pids.vtag, Notes: pids.notes, Names: pids.names}, groups})
 }
 
 // costMap writes row by row, since the whole grows with the square of the leaves.
 func (m *Model) costMap(ctx context.Context, p *output) error {
 	p.printf(`{"meta":`)
-	if err := writeJSON(p.out, meta{DependentVTags: []vtag{m.pids().vtag}, CostType: rttCost}); err != nil {
+	if err := writeJSON(p.out, meta{DependentVTags: []vtag{m.pids().vtag}, CostType: rttCost, Names: m.pids().names}); err != nil {
 		return err
 	}
 	p.printf(`,"cost-map":{`)
-	costs := make([]cost, len(m.leaves))
+	costs := make([]cost, len(m.Leaves))
 	var line []byte
-	for i, from := range m.leaves {
+	for i, from := range m.Leaves {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		parallel.For(len(costs), func(j int) { costs[j] = m.cost(m.leaves[min(i, j)], m.leaves[max(i, j)]) })
+		parallel.For(len(costs), func(j int) { costs[j] = m.cost(m.Leaves[min(i, j)], m.Leaves[max(i, j)]) })
 		line = line[:0]
 		for j, c := range costs {
 			if c.known {
-				line = append(append(append(line, `,"`...), m.leaves[j].ID...), `":`...)
+				line = append(append(append(line, `,"`...), m.Leaves[j].ID...), `":`...)
 				line = strconv.AppendFloat(line, c.ms, 'f', 3, 64)
 			}
 		}
@@ -195,22 +217,21 @@ type cost struct {
 const mostPairs, fewLeaves = 5, 300
 
 func (m *Model) cost(a, b *cluster) cost {
-	if a == b && len(a.members) == 1 {
+	if a == b && len(a.Members) == 1 {
 		return cost{0, true}
 	}
-	if ms, known := a.RTT.Millis(); a == b && known || m.source.RTT == nil {
-		return cost{ms, a == b && known}
+	if ms, known := a.RTT.Millis(); a == b && known {
+		return cost{ms, true}
 	}
-	pairs := min(mostPairs, max(len(a.members), len(b.members)))
-	if len(m.leaves) > fewLeaves {
+	pairs := min(mostPairs, max(len(a.Members), len(b.Members)))
+	if len(m.Leaves) > fewLeaves {
 		pairs = 1
 	}
 	found := make([]float64, 0, mostPairs)
 	for k := range pairs {
 		// Offset by one, a leaf's own pairs are of two hosts.
-		from, to := a.members[k*len(a.members)/pairs], b.members[(k*len(b.members)/pairs+1)%len(b.members)]
-		estimate, err := m.source.RTT(from.ID, to.ID)
-		if ms, known := estimate.RTT.Millis(); known && err == nil {
+		from, to := a.Members[k*len(a.Members)/pairs], b.Members[(k*len(b.Members)/pairs+1)%len(b.Members)]
+		if ms, known := m.RTT(from, to).Millis(); known {
 			found = append(found, ms)
 		}
 	}

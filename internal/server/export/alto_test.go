@@ -48,9 +48,9 @@ func TestNetworkMapIsCompleteAndHasNoPrefixTwice(t *testing.T) {
 	checkEqual(t, parse(t, text).Network, map[string]map[string][]string{
 		"default": {"ipv4": {"0.0.0.0/0"}, "ipv6": {"::/0"}},
 		"c2":      {"ipv4": {"192.0.2.1/32"}}, // two of the three hosts behind it
-		"c3":      {"ipv6": {"2001:db8::3/128"}},
+		"c3":      {"ipv6": {"2001:db8::3/128", "2001:db8::/64"}},
 		"c4":      {},
-		"c5":      {"ipv4": {"198.51.100.5/32"}},
+		"c5":      {"ipv4": {"198.51.100.5/32", "198.51.100.0/24"}},
 	})
 	checkEqual(t, len(notes), 3)
 }
@@ -102,10 +102,11 @@ func TestDirectoryLeadsToTheResourcesAndToPIDs(t *testing.T) {
 	checkEqual(t, directory.Resources["tracecluster-endpoint-property"].Capabilities["prop-types"], []string{pid})
 	out.Reset()
 	check(t, New(sample()).LookUpEndpoints(&out, []byte(`{"properties":["`+pid+`","`+pid+`"],"unknown":1,
-		"endpoints":["ipv4:192.0.2.1","ipv4:192.0.2.1","ipv6:2001:DB8:0::3","ipv4:192.0.2.99"]}`)))
+		"endpoints":["ipv4:192.0.2.1","ipv4:192.0.2.1","ipv6:2001:DB8:0::3","ipv4:192.0.2.99","ipv4:198.51.100.77"]}`)))
 	answer := parse(t, out.String())
 	checkEqual(t, answer.Endpoints, map[string]map[string]string{
 		"ipv4:192.0.2.1": {pid: "c2"}, "ipv6:2001:DB8:0::3": {pid: "c3"}, "ipv4:192.0.2.99": {pid: "default"},
+		"ipv4:198.51.100.77": {pid: "c5"},
 	})
 	checkEqual(t, answer.Meta.Dependent, []map[string]string{network.Meta.VTag})
 	checkEqual(t, fetch(t, sample(), ALTOEndpoints).Endpoints, map[string]map[string]string{

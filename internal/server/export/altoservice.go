@@ -155,11 +155,15 @@ func (m *Model) allEndpoints(_ context.Context, p *output) error {
 func (m *Model) writeEndpoints(w io.Writer, addrs map[string]netip.Addr, notes ...string) error {
 	pids := m.pids()
 	properties := make(map[string]map[string]string, len(addrs))
+	names := map[string]string{}
 	for endpoint, addr := range addrs {
-		properties[endpoint] = map[string]string{pidProperty: pids.pidOf(addr)}
+		pid := pids.pidOf(addr)
+		if properties[endpoint] = map[string]string{pidProperty: pid}; pids.names[pid] != "" {
+			names[pid] = pids.names[pid]
+		}
 	}
 	return writeJSON(w, struct {
 		Meta       meta                         `json:"meta"`
 		Properties map[string]map[string]string `json:"endpoint-properties"`
-	}{meta{DependentVTags: []vtag{pids.vtag}, Notes: notes}, properties})
+	}{meta{DependentVTags: []vtag{pids.vtag}, Notes: notes, Names: names}, properties})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -61,7 +62,7 @@ func TestKubernetesAcceptsTheNamesAndLabels(t *testing.T) {
 	checkEqual(t, got, map[string]string{
 		"ams-1": "c1 c2 c2", "ams-2": "c1 c2 c2", "no": "c1 c3 c3", "0123": "c4 c4 c4", "rome.example": "c4 c4 c4", "all": "c5 c5 c5", "lost": "  ",
 	})
-	checkLeftOut(t, notes, without(hostile, "all"))
+	checkLeftOut(t, notes[1:], without(hostile, "all"))
 
 	for _, id := range []string{"", "A", "a_b", "a.", ".a", "a..b", "a-.b", "-a", "é", "1.2", strings.Repeat("a", 253), strings.Repeat("a", 254)} {
 		if want := len(validation.IsDNS1123Subdomain(id)) == 0; isNodeName(id) != want {
@@ -84,14 +85,17 @@ func TestAnsibleReadsTheInventory(t *testing.T) {
 	}
 	check(t, json.Unmarshal(out, &inventory))
 	checkEqual(t, inventory["_meta"].HostVars, map[string]vars{
-		"ams-1": {"192.0.2.1", []string{"c0", "c1", "c2"}}, "ams-2": {"10.0.0.2", []string{"c0", "c1", "c2"}},
-		"no": {"2001:db8::3", []string{"c0", "c1", "c3"}}, "0123": {"10.0.0.2", []string{"c0", "c4"}},
+		"ams-1": {"192.0.2.1", []string{"c0", "c1", "c2"}}, "ams-2": {"", []string{"c0", "c1", "c2"}},
+		"no": {"2001:db8::3", []string{"c0", "c1", "c3"}}, "0123": {"", []string{"c0", "c4"}},
 		"rome.example": {"", []string{"c0", "c4"}}, "lost": {"192.0.2.99", []string{}},
 	})
 	checkEqual(t, inventory["cluster_c0"].Children, []string{"cluster_c1", "cluster_c4", "cluster_c5"})
 	checkEqual(t, inventory["cluster_c2"].Hosts, []string{"ams-1", "ams-2"})
 	checkEqual(t, inventory["cluster_unplaced"].Hosts, []string{"lost"})
-	checkLeftOut(t, notes, hostile)
+	checkLeftOut(t, notes[:len(hostile)], hostile)
+	checkEqual(t, notes[len(hostile):], []string{
+		`the host "ams-2" has no ansible_host: ` + sharedAddress, `the host "0123" has no ansible_host: ` + sharedAddress,
+	})
 }
 
 // promtool discovers the targets, and scrapes none.
@@ -118,10 +122,10 @@ func TestPrometheusDiscoversTheTargetsOverHTTP(t *testing.T) {
 		got[l["tracecluster_host"]] = strings.TrimSpace(l["instance"] + " " + l["tracecluster_tier_1"] + " " + l["tracecluster_cluster"])
 	}
 	checkEqual(t, got, map[string]string{
-		"ams-1": "192.0.2.1:9115 c1 c2", "ams-2": "10.0.0.2:9115 c1 c2", "no": "[2001:db8::3]:9115 c1 c3", "0123": "10.0.0.2:9115 c4 c4",
+		"ams-1": "192.0.2.1:9115 c1 c2", "ams-2": "ams-2:9115 c1 c2", "no": "[2001:db8::3]:9115 c1 c3",
 		"rome.example": "rome.example:9115 c4 c4", hostile[0]: "198.51.100.5:9115 c5 c5", "all": "all:9115 c5 c5", "lost": "192.0.2.99:9115",
 	})
-	checkLeftOut(t, notes, without(hostile[1:], "all"))
+	checkLeftOut(t, notes, append(without(hostile[1:], "all"), "0123"))
 }
 
 // The controller runs in a namespace with no way out.
@@ -218,15 +222,20 @@ func TestGraphvizDrawsEveryNameAsItIs(t *testing.T) {
 	}
 }
 
-func TestNoClustersMakeAWellFormedExport(t *testing.T) {
+func TestNoClustersConfigureNoSystem(t *testing.T) {
 	for _, format := range Formats() {
+		if format.kind == ofHosts {
+			var out strings.Builder
+			if err := New(Source{}).Write(t.Context(), &out, format, Options{}); !errors.Is(err, errNoClusters) || out.Len() > 0 {
+				t.Errorf("%s: %v, after %q", format.Name, err, &out)
+			}
+			continue
+		}
 		text, _ := write(t, Source{}, format.Name)
 		var err error
 		switch {
 		case strings.HasSuffix(format.MediaType, "json"):
 			err = json.Unmarshal([]byte(text), new(json.RawMessage))
-		case strings.HasSuffix(format.MediaType, "yaml"):
-			err = yaml.Unmarshal([]byte(text), new(yaml.Node))
 		case strings.HasSuffix(format.MediaType, "xml"):
 			err = xml.Unmarshal([]byte(text), new(struct{}))
 		}

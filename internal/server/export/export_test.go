@@ -43,7 +43,7 @@ func sample() Source {
 		},
 		Hosts: []clustering.Host{
 			{ID: "ams-1", Addr: addr("192.0.2.1"), PublicAddr: addr("192.0.2.1")},
-			{ID: "ams-2", Addr: addr("10.0.0.2"), PublicAddr: addr("192.0.2.1")},
+			{ID: "ams-2", Addr: addr("10.0.0.2"), PublicAddr: addr("192.0.2.1")}, // as 0123 has, in another place
 			{ID: "no", Addr: addr("2001:db8::3")},
 			{ID: "0123", Addr: addr("10.0.0.2"), PublicAddr: addr("192.0.2.1")},
 			{ID: hostile[0], PublicAddr: addr("198.51.100.5")},
@@ -144,7 +144,7 @@ func TestRouterGraphIsFetchedOnDemandUntilItSucceeds(t *testing.T) {
 	for _, format := range slices.Concat(Formats(), Formats()) {
 		before := calls
 		err := model.Write(t.Context(), io.Discard, format, Options{})
-		if first := before == 0 && format.NeedsRouters; errors.Is(err, down) != first || calls > before && !format.NeedsRouters {
+		if first := before == 0 && format.NeedsRouters(); errors.Is(err, down) != first || calls > before && !format.NeedsRouters() {
 			t.Errorf("%s: %v, after %d calls", format.Name, err, calls)
 		}
 	}
@@ -183,6 +183,9 @@ func BenchmarkLargeFleet(b *testing.B) {
 		source.Result.Clusters = append(source.Result.Clusters, leaf)
 	}
 	for _, format := range Formats() {
+		if format.NeedsOptions() {
+			continue
+		}
 		b.Run(format.Name, func(b *testing.B) {
 			var size counter
 			for b.Loop() {

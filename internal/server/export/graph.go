@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/xml"
 	"fmt"
+	"html"
 	"math"
 	"slices"
 	"strconv"
@@ -27,8 +28,9 @@ type routerGraph struct {
 }
 
 type node struct {
-	name, kind, cluster string
-	betweenness         float64
+	name, kind  string
+	leaf        *cluster // of a placed host
+	betweenness float64
 }
 
 // routerGraph ranks the graph once. Callers that wait for it can give up.
@@ -43,8 +45,8 @@ func (m *Model) routerGraph(ctx context.Context) (*routerGraph, error) {
 		return m.graph, nil
 	}
 	links, err := &linkgraph.Graph{}, error(nil)
-	if m.source.Routers != nil {
-		links, err = m.source.Routers(ctx)
+	if m.routers != nil {
+		links, err = m.routers(ctx)
 	}
 	if err == nil {
 		m.graph, err = m.rank(ctx, links)
@@ -63,7 +65,7 @@ func (m *Model) rank(ctx context.Context, links *linkgraph.Graph) (*routerGraph,
 		}
 	}
 	if len(degrees) == 0 {
-		g.notes = append(g.notes, "the graph has no links: they come from traces, where a private address counts only in a named network")
+		g.notes = append(g.notes, "the graph has no links: they come from traces, where a private address counts only in a named network or on the way to another")
 	}
 	if links.Nodes() == 0 {
 		return g, nil
@@ -98,17 +100,20 @@ func (m *Model) rank(ctx context.Context, links *linkgraph.Graph) (*routerGraph,
 
 func (m *Model) nodeOf(score linkgraph.Score) node {
 	n := node{name: score.Node, kind: "router", betweenness: score.Betweenness}
-	if i, ok := slices.BinarySearchFunc(m.hosts, n.name, func(h *host, id string) int { return strings.Compare(h.ID, id) }); ok {
-		if n.kind = "host"; m.hosts[i].leaf != nil {
-			n.cluster = m.hosts[i].leaf.ID
-		}
+	if h := m.Host(n.name); h != nil {
+		n.kind, n.leaf = "host", h.Leaf
 	}
-	// XML has no way to write these, and Graphviz draws in XML.
-	unwritable := func(r rune) bool { return unicode.IsControl(r) || r == 0xfffe || r == 0xffff }
-	if !utf8.ValidString(n.name) || strings.ContainsFunc(n.name, unwritable) {
-		n.name = strconv.QuoteToGraphic(n.name)
-	}
+	n.name = forXML(n.name)
 	return n
+}
+
+// forXML quotes a name that XML has no way to write. Graphviz draws in XML too.
+func forXML(name string) string {
+	unwritable := func(r rune) bool { return unicode.IsControl(r) || r == 0xfffe || r == 0xffff }
+	if !utf8.ValidString(name) || strings.ContainsFunc(name, unwritable) {
+		return strconv.QuoteToGraphic(name)
+	}
+	return name
 }
 
 func (n node) score() string { return strconv.FormatFloat(n.betweenness, 'f', -1, 64) }
@@ -127,17 +132,14 @@ func (m *Model) graphML(ctx context.Context, p *output) error {
 <key id="name" for="node" attr.name="name" attr.type="string"/>
 <key id="kind" for="node" attr.name="kind" attr.type="string"/>
 <key id="cluster" for="node" attr.name="cluster" attr.type="string"/>
+<key id="cluster_name" for="node" attr.name="cluster_name" attr.type="string"/>
 <key id="betweenness" for="node" attr.name="betweenness" attr.type="double"/>
 <graph id="routers" edgedefault="undirected">
 `)
 	for i, n := range g.nodes {
-		p.printf(`<node id="n%d"><data key="name">`, i)
-		if err := xml.EscapeText(p.out, []byte(n.name)); err != nil {
-			return err
-		}
-		p.printf(`</data><data key="kind">%s</data>`, n.kind)
-		if n.cluster != "" {
-			p.printf(`<data key="cluster">%s</data>`, n.cluster)
+		p.printf(`<node id="n%d"><data key="name">%s</data><data key="kind">%s</data>`, i, html.EscapeString(n.name), n.kind)
+		if n.leaf != nil {
+			p.printf(`<data key="cluster">%s</data><data key="cluster_name">%s</data>`, n.leaf.ID, html.EscapeString(forXML(n.leaf.Name)))
 		}
 		p.printf("<data key=\"betweenness\">%s</data></node>\n", n.score())
 	}
@@ -162,8 +164,11 @@ func (m *Model) dot(ctx context.Context, p *output) error {
 	p.printf("graph routers {\n")
 	for i, n := range g.nodes {
 		p.printf("  n%d [label=\"%s\", kind=%s, betweenness=%s", i, dotLabel.Replace(n.name), n.kind, n.score())
-		if n.cluster != "" {
-			p.printf(", cluster=%q", n.cluster)
+		if n.leaf != nil {
+			p.printf(", cluster=%q", n.leaf.ID)
+		}
+		if n.leaf != nil && n.leaf.Name != "" {
+			p.printf(`, cluster_name="%s", tooltip="%[1]s"`, dotLabel.Replace(forXML(n.leaf.Name)))
 		}
 		if n.kind == "host" {
 			p.printf(", shape=box")

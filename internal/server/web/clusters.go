@@ -75,7 +75,7 @@ type clusterPage struct {
 	WorstHosts []api.HostScore
 }
 
-func (p clusterPage) Title() string { return "Cluster " + p.ID }
+func (p clusterPage) Title() string { return "Cluster " + cmp.Or(p.Fleet.Names.Name(p.ID), p.ID) }
 
 func (v *visit) cluster(ctx context.Context) (content, error) {
 	node := v.Lookup.Cluster(v.query.Get("id"))

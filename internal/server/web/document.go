@@ -6,11 +6,14 @@ import (
 	"embed"
 	"encoding/base64"
 	"html/template"
+	"io"
 	"net/http"
 	"net/url"
 	"path"
 	"strings"
 	"sync"
+
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 )
 
 var (
@@ -35,6 +38,7 @@ type frame struct {
 	Query   string // in the search box
 	Down    bool
 	prefix  string
+	names   *naming.Names
 }
 
 type menuItem struct{ Name, URL string }
@@ -43,7 +47,7 @@ type menuItem struct{ Name, URL string }
 func (frame) Menu() []menuItem {
 	return []menuItem{
 		{"Overview", "/"}, {"Clusters", "/ui/clusters"}, {"Hosts", "/ui/hosts"},
-		{"Agents", "/ui/agents"}, {"Exports", "/ui/exports"}, {"API", "/ui/api"},
+		{"Agents", "/ui/agents"}, {"Drift", "/ui/drift"}, {"Exports", "/ui/exports"}, {"API", "/ui/api"},
 	}
 }
 
@@ -53,8 +57,27 @@ func hostURL(id string) string { return "/ui/host?id=" + url.QueryEscape(id) }
 
 // documents has each page's template, by the name of its file. The files that
 // start with "shared-" are part of all, and a page may redefine their blocks.
-var documents = sync.OnceValue(func() map[string]*template.Template {
-	shared := template.Must(template.New("").Funcs(wording).Funcs(template.FuncMap{
+var documents = sync.OnceValue(parseDocuments)
+
+// unusedDocuments are the same, but never executed, so that they can be cloned.
+var unusedDocuments = sync.OnceValue(parseDocuments)
+
+// namesFrom gives a template the name of a cluster by its id, and that of a tier.
+func namesFrom(names *naming.Names) template.FuncMap {
+	return template.FuncMap{"name": names.Name, "level": names.Level}
+}
+
+// draw writes a frame with one of the documents.
+func (f frame) draw(w io.Writer, name string) error {
+	document := documents()[name]
+	if f.names != nil {
+		document = template.Must(unusedDocuments()[name].Clone()).Funcs(namesFrom(f.names))
+	}
+	return document.ExecuteTemplate(w, "document", f)
+}
+
+func parseDocuments() map[string]*template.Template {
+	shared := template.Must(template.New("").Funcs(wording).Funcs(namesFrom(nil)).Funcs(template.FuncMap{
 		"style":      func() template.CSS { return template.CSS(style) },
 		"policy":     policy,
 		"clusterURL": clusterURL,
@@ -69,12 +92,12 @@ var documents = sync.OnceValue(func() map[string]*template.Template {
 	}
 	pages["file"].Funcs(linksWithinFile)
 	return pages
-})
+}
 
 // respond writes nothing if it fails.
 func respond(w http.ResponseWriter, status int, name string, f frame) error {
 	var document bytes.Buffer
-	if err := documents()[name].ExecuteTemplate(&document, "document", f); err != nil {
+	if err := f.draw(&document, name); err != nil {
 		return err
 	}
 	header := w.Header()

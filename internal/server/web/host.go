@@ -22,7 +22,8 @@ const (
 // A hostPage says where a host is, and why.
 type hostPage struct {
 	Fleet
-	Host api.Host
+	Host   api.Host
+	Labels map[string]string
 	// Detailed says that the database has given the host's addresses and measurements.
 	Detailed bool
 	Troubles []condition
@@ -53,7 +54,7 @@ func (v *visit) host(ctx context.Context) (content, error) {
 		return nil, problem.NotFound("the host %.300q is not in version %d, and the database does not answer", id, v.Version)
 	}
 	p := hostPage{
-		Fleet: v.Fleet, Host: detail.Host, Detailed: detail.Host.State != "", Troubles: v.troublesOf(detail.Host),
+		Fleet: v.Fleet, Host: detail.Host, Labels: detail.Labels, Detailed: detail.Host.State != "", Troubles: v.troublesOf(detail.Host),
 		Leaf: v.Lookup.Leaf(id), Absence: detail.Reason,
 	}
 	estimates, _ := v.Estimates.Nearest(id, searchedNearest) // a host that was placed since the last run has none

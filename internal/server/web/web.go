@@ -17,6 +17,7 @@ import (
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 )
 
 // A Fleet is what one page is drawn from.
@@ -24,6 +25,8 @@ type Fleet struct {
 	Tree      tree.Tree
 	Lookup    *tree.Lookup
 	Estimates Estimates
+	// Names is nil if there are none.
+	Names *naming.Names
 	// Version is 0 until there is one.
 	Version           int64
 	CreatedAt, Now    time.Time
@@ -39,7 +42,7 @@ type Fleet struct {
 // Levels returns the tree's.
 func (f Fleet) Levels() []api.Level {
 	levels, _ := f.Tree.Served()
-	return levels
+	return f.Names.OnLevels(levels)
 }
 
 // Estimates are a [clustering.Estimates] or a [clustering.Result].
@@ -82,6 +85,7 @@ var views = map[string]view{
 	"/ui/hosts":    {"hosts", "Hosts", (*visit).hosts},
 	"/ui/host":     {"host", "Hosts", (*visit).host},
 	"/ui/agents":   {"agents", "Agents", (*visit).agents},
+	"/ui/drift":    {"drift", "Drift", (*visit).drift},
 	"/ui/exports":  {"exports", "Exports", (*visit).exports},
 	"/ui/api":      {"api", "API", (*visit).reference},
 }
@@ -101,7 +105,7 @@ func Serve(w http.ResponseWriter, r *http.Request, fleet Fleet) error {
 	if err != nil {
 		return err
 	}
-	return respond(w, http.StatusOK, view.template, frame{Content: c, Section: view.section, Query: v.query.Get("q"), Down: v.Database == nil, prefix: fleet.Prefix})
+	return respond(w, http.StatusOK, view.template, frame{Content: c, Section: view.section, Query: v.query.Get("q"), Down: v.Database == nil, prefix: fleet.Prefix, names: fleet.Names})
 }
 
 // fromDatabase returns what the database says, or nil if that is down or refuses. One
