@@ -614,6 +614,10 @@ type Score struct {
 
 	// ProbesPerHost The traces and pings that it used.
 	ProbesPerHost float64 `json:"probes_per_host"`
+
+	// SampleHosts Set if the score is that of a sample of so many hosts. A large fleet's baselines are run on a
+	// sample, and the first of them is then the served algorithm on that same sample.
+	SampleHosts int `json:"sample_hosts,omitempty"`
 }
 
 // Settled True if the version takes in everything stored and no probe is outstanding.
@@ -1122,6 +1126,10 @@ type ClientInterface interface {
 	// An agent's token uploads for its own host only. The administrator's token
 	// uploads for any source, and a source not yet known becomes an imported host.
 	//
+	// Where several imports have measured one pair or path, the one that did so last
+	// is clustered. Each of the administrator's uploads is an import of its own, unless
+	// several have the same text in the header `Tracecluster-Import`.
+	//
 	// Takes any type of body and a specified content type.
 	//
 	// Corresponds with POST /v1/measurements (the `UploadMeasurements` operationId).
@@ -1136,6 +1144,10 @@ type ClientInterface interface {
 	//
 	// An agent's token uploads for its own host only. The administrator's token
 	// uploads for any source, and a source not yet known becomes an imported host.
+	//
+	// Where several imports have measured one pair or path, the one that did so last
+	// is clustered. Each of the administrator's uploads is an import of its own, unless
+	// several have the same text in the header `Tracecluster-Import`.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -1675,6 +1687,10 @@ func (c *Client) ListNearest(ctx context.Context, id HostID, params *ListNearest
 // An agent's token uploads for its own host only. The administrator's token
 // uploads for any source, and a source not yet known becomes an imported host.
 //
+// Where several imports have measured one pair or path, the one that did so last
+// is clustered. Each of the administrator's uploads is an import of its own, unless
+// several have the same text in the header `Tracecluster-Import`.
+//
 // Takes any type of body and a specified content type.
 //
 // Corresponds with POST /v1/measurements (the `UploadMeasurements` operationId).
@@ -1699,6 +1715,10 @@ func (c *Client) UploadMeasurementsWithBody(ctx context.Context, contentType str
 //
 // An agent's token uploads for its own host only. The administrator's token
 // uploads for any source, and a source not yet known becomes an imported host.
+//
+// Where several imports have measured one pair or path, the one that did so last
+// is clustered. Each of the administrator's uploads is an import of its own, unless
+// several have the same text in the header `Tracecluster-Import`.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -3596,6 +3616,10 @@ type ClientWithResponsesInterface interface {
 	// An agent's token uploads for its own host only. The administrator's token
 	// uploads for any source, and a source not yet known becomes an imported host.
 	//
+	// Where several imports have measured one pair or path, the one that did so last
+	// is clustered. Each of the administrator's uploads is an import of its own, unless
+	// several have the same text in the header `Tracecluster-Import`.
+	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
 	// Corresponds with POST /v1/measurements (the `UploadMeasurements` operationId).
@@ -3610,6 +3634,10 @@ type ClientWithResponsesInterface interface {
 	//
 	// An agent's token uploads for its own host only. The administrator's token
 	// uploads for any source, and a source not yet known becomes an imported host.
+	//
+	// Where several imports have measured one pair or path, the one that did so last
+	// is clustered. Each of the administrator's uploads is an import of its own, unless
+	// several have the same text in the header `Tracecluster-Import`.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5599,6 +5627,10 @@ func (c *ClientWithResponses) ListNearestWithResponse(ctx context.Context, id Ho
 // An agent's token uploads for its own host only. The administrator's token
 // uploads for any source, and a source not yet known becomes an imported host.
 //
+// Where several imports have measured one pair or path, the one that did so last
+// is clustered. Each of the administrator's uploads is an import of its own, unless
+// several have the same text in the header `Tracecluster-Import`.
+//
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
 // Corresponds with POST /v1/measurements (the `UploadMeasurements` operationId).
@@ -5619,6 +5651,10 @@ func (c *ClientWithResponses) UploadMeasurementsWithBodyWithResponse(ctx context
 //
 // An agent's token uploads for its own host only. The administrator's token
 // uploads for any source, and a source not yet known becomes an imported host.
+//
+// Where several imports have measured one pair or path, the one that did so last
+// is clustered. Each of the administrator's uploads is an import of its own, unless
+// several have the same text in the header `Tracecluster-Import`.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //

@@ -25,3 +25,7 @@ const (
 // VersionHeader names the version that an answer comes from. In a request, it
 // names the oldest version that may answer.
 const VersionHeader = "Tracecluster-Version"
+
+// ImportHeader has the same text in all the uploads that make up one import, so that
+// they do not supersede each other.
+const ImportHeader = "Tracecluster-Import"

@@ -35,6 +35,10 @@ paths:
 
         An agent's token uploads for its own host only. The administrator's token
         uploads for any source, and a source not yet known becomes an imported host.
+
+        Where several imports have measured one pair or path, the one that did so last
+        is clustered. Each of the administrator's uploads is an import of its own, unless
+        several have the same text in the header `Tracecluster-Import`.
       requestBody:
         required: true
         content:
@@ -1527,6 +1531,11 @@ components:
         intra_ms: { type: number, format: double, nullable: true, x-go-type-skip-optional-pointer: false, x-go-name: IntraMS, description: The mean RTT to a fellow. }
         gain_ratio: { type: number, format: double, nullable: true, x-go-type-skip-optional-pointer: false, description: The mean RTT to others over that to fellows. }
         davies_bouldin: { type: number, format: double, nullable: true, x-go-type-skip-optional-pointer: false, description: Lower is better. }
+        sample_hosts:
+          type: integer
+          description: |
+            Set if the score is that of a sample of so many hosts. A large fleet's baselines are run on a
+            sample, and the first of them is then the served algorithm on that same sample.
 
     ClusterScore:
       description: The measures of one leaf, as in a Score.

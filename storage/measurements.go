@@ -5,19 +5,22 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
-	"maps"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/server/database"
+	"github.com/tracecluster/tracecluster/internal/server/records"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
 // Add imports measurements, all of them or none, and returns how many were not
 // there before. The hosts that they name become imported hosts, which are never
 // probed, and a running server clusters them within a few seconds.
+//
+// Each call is one import. Where several have measured the same pair or path, the
+// server clusters from the one that did so last.
 //
 // The server's --import-retention counts from receivedAt, which is usually the
 // present time.
@@ -31,21 +34,11 @@ func (s *Store) Add(ctx context.Context, measurements []measure.Measurement, rec
 			return 0, fmt.Errorf("measurement %d: %w; nothing was stored", i+1, err)
 		}
 	}
-	rows, err := database.Encode(measurements, database.ForImport, receivedAt)
+	batch, err := records.Of(measurements...)
 	if err != nil {
 		return 0, err
 	}
-	hosts := hostsNamedBy(measurements)
-	err = s.db().Write(ctx, func(t *database.Tx) {
-		importHosts(t, hosts, receivedAt)
-		if added = t.InsertMeasurements(rows); added > 0 {
-			t.NoteChange(receivedAt)
-		}
-	})
-	if err != nil {
-		return 0, err
-	}
-	return added, nil
+	return s.db().Import(ctx, batch, rand.Int64(), receivedAt)
 }
 
 // normalized returns m as it would be read back. So a repeat is known for one, and
@@ -67,7 +60,7 @@ func normalized(m measure.Measurement) (measure.Measurement, error) {
 	default:
 		return nil, fmt.Errorf("it is a %T, and not a measure.Trace, Ping or Alias", m)
 	}
-	// A server's uploads have been parsed once already, which is most of their cost.
+	// Most have been parsed once already, which is most of their cost.
 	from := m.From()
 	if err := m.Validate(); err != nil || normal && isNormal(from.SourceAddr) && isNormal(from.PublicAddr) && from.Time.Location() == time.UTC {
 		return m, err
@@ -77,32 +70,6 @@ func normalized(m measure.Measurement) (measure.Measurement, error) {
 		return nil, err
 	}
 	return measure.Parse(text)
-}
-
-// hostsNamedBy returns the sources and the hosts that were pinged, by id.
-func hostsNamedBy(measurements []measure.Measurement) []measure.Origin {
-	named := make(map[string]measure.Origin)
-	for _, m := range measurements {
-		if ping, ok := m.(measure.Ping); ok && ping.TargetHost != "" {
-			if _, known := named[ping.TargetHost]; !known {
-				named[ping.TargetHost] = measure.Origin{Source: ping.TargetHost}
-			}
-		}
-		named[m.From().Source] = m.From()
-	}
-	return slices.SortedFunc(maps.Values(named), func(a, b measure.Origin) int { return strings.Compare(a.Source, b.Source) })
-}
-
-func importHosts(t *database.Tx, hosts []measure.Origin, now time.Time) {
-	at := func(measure.Origin) int64 { return now.UnixMilli() }
-	t.InsertAll("hosts",
-		fmt.Sprintf(`WHERE coalesce((SELECT imported_at FROM hosts WHERE id = given.id), 0) < given.imported_at - %d
-			ON CONFLICT (id) DO UPDATE SET imported_at = excluded.imported_at`, database.ImportedAtSlack.Milliseconds()),
-		database.ColumnOf("id", hosts, func(h measure.Origin) string { return h.Source }),
-		database.ColumnOf("addr", hosts, func(h measure.Origin) string { return database.AddrText(h.SourceAddr) }),
-		database.ColumnOf("public_addr", hosts, func(h measure.Origin) string { return database.AddrText(h.PublicAddr) }),
-		database.ColumnOf("network", hosts, func(h measure.Origin) string { return h.Network }),
-		database.ColumnOf("created_at", hosts, at), database.ColumnOf("imported_at", hosts, at))
 }
 
 // Measurements yields what a server clusters from, in no particular order: the

@@ -13,7 +13,7 @@ func main() {
 		Use:   "cluster-server",
 		Short: "Collect measurements, and serve clusters of hosts that are close",
 	}
-	root.AddCommand(newServeCommand(), newDemoCommand(), newMigrateCommand())
+	root.AddCommand(newServeCommand(), newDemoCommand(), newMigrateCommand(), newBackupCommand(), newRestoreCommand(), newLoadCommand())
 	cli.Main(root)
 }
 

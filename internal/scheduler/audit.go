@@ -30,6 +30,10 @@ type auditState struct {
 	// Pending are the baselines still to run, a stage each. The pings come last.
 	Pending    []clustering.Algorithm `json:"pending"`
 	StageSteps int                    `json:"stage_steps"`
+	// OfSample says that Hosts are only a sample, on which the baselines are compared. The
+	// whole fleet is judged after it, and Compared then has the sample's scores.
+	OfSample bool        `json:"of_sample,omitempty"`
+	Compared []api.Score `json:"compared,omitempty"`
 }
 
 type contender struct {
@@ -48,6 +52,7 @@ func (s *Scheduler) audit(ctx context.Context, turn fleet.Step) error {
 		if err != nil {
 			return err
 		}
+		state.sampleIfLarge()
 		return s.save(ctx, step, state, nil)
 	}
 
@@ -77,7 +82,10 @@ func (s *Scheduler) audit(ctx context.Context, turn fleet.Step) error {
 	if len(next.probes) > 0 {
 		return s.save(ctx, step, state, next.probes)
 	}
-	report.CreatedAt = s.Now().UTC()
+	if state.OfSample {
+		return s.openAfterSample(ctx, step, report)
+	}
+	report.CreatedAt, report.Baselines = s.Now().UTC(), append(report.Baselines, state.Compared...)
 	s.Log.Info("an audit has ended", "version", report.Version, "method", report.Audit.Method, "pings", report.Audit.Pings)
 	// First, so that a step that is repeated after a crash loses neither.
 	if err := s.Store.Remeasure(ctx, audit.Misplaced(report), s.Now()); err != nil {
@@ -170,4 +178,19 @@ func (s *Scheduler) Unaudited(ctx context.Context, version tree.Version, hosts [
 	report, err := state.judge(ctx, nil, nil)
 	report.CreatedAt = version.CreatedAt
 	return report, err
+}
+
+func evidenceOf(hosts []clustering.Host, measurements []measure.Measurement) (*clustering.Evidence, error) {
+	evidence := clustering.NewEvidence()
+	for _, host := range hosts {
+		if err := evidence.AddHost(host); err != nil {
+			return nil, err
+		}
+	}
+	for _, m := range measurements {
+		if err := evidence.Add(m); err != nil {
+			return nil, err
+		}
+	}
+	return evidence, nil
 }

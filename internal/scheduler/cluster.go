@@ -21,26 +21,29 @@ const (
 	longestAfresh = time.Hour
 )
 
-// cluster replays the algorithm on all that is stored. The first round that it
-// cannot answer from there goes to the agents; the algorithm carries on without
+// cluster takes a run. That replays the algorithm on the mirror's evidence. The first round
+// that it cannot answer from there goes to the agents; the algorithm carries on without
 // it, so the result is the best that can be said for now.
 func (s *Scheduler) cluster(ctx context.Context, step fleet.Step) error {
-	began, evidence, live := step.Began, clustering.NewEvidence(), 0
-	run, err := s.Store.BeginRun(ctx, step, fleet.Loader{
-		Host: func(h fleet.Host) error {
-			if h.IsLive(began) {
-				live++
-			}
-			return evidence.AddHost(h.ForClustering(began))
-		},
-		Measurement: evidence.Add,
-	})
+	run, err := s.Store.BeginRun(ctx, step)
 	if err != nil {
 		return err
 	}
+	if done, err := s.relink(ctx, run); done || err != nil {
+		return err
+	}
+	began, hosts, evidence, live := step.Began, s.Store.Mirror.Members(), clustering.NewEvidence(), 0
+	if err := s.Store.Mirror.Load(hosts, hosts, evidence); err != nil {
+		return err
+	}
+	for _, id := range hosts {
+		if host, _ := s.Store.Mirror.Host(id); host.Live {
+			live++
+		}
+	}
 
-	options := s.optionsAt(began, run.Base)
-	options.Afresh = s.startsAfresh(run)
+	options := s.optionsAt(began, run.Base.Tree())
+	options.Afresh = s.startsAfresh(run.Stability, len(hosts))
 	options.Previous.FreshHosts = run.Stability.Hosts
 	next := round{skip: givenUp(run.Step), waitsFor: punctualOrMany(run.Step, live)}
 	result, err := clustering.Run(ctx, evidence, options, next.collect)
@@ -59,13 +62,13 @@ func (s *Scheduler) cluster(ctx context.Context, step fleet.Step) error {
 		}
 		busy = progress.Clustering.LastChange.After(began)
 	}
-	s.Log.Debug("clustered", "run", step.Number, "afresh", options.Afresh, "probes", len(next.probes), "took", s.Now().Sub(began))
-	outcome := fleet.Outcome{Tree: tree.Of(result), Estimates: estimates, Round: next.probes, Stability: s.stabilityAfter(run, busy)}
+	s.Log.Debug("clustered", "run", step.Number, "hosts", len(hosts), "afresh", options.Afresh, "probes", len(next.probes), "took", s.Now().Sub(began))
+	outcome := fleet.Outcome{Tree: tree.Of(result), Estimates: estimates, Round: next.probes, Stability: s.stabilityAfter(run.Stability, len(hosts), busy, began)}
 	return s.Store.FinishRun(ctx, run, outcome, s.Now())
 }
 
-// optionsAt returns the options for a step that follows on a version.
-func (s Settings) optionsAt(now time.Time, base tree.Version) clustering.Options {
+// optionsAt returns the options for a step that follows on a tree.
+func (s Settings) optionsAt(now time.Time, base tree.Tree) clustering.Options {
 	options := s.Options
 	options.Previous, options.StaleBefore = base.Result(), s.staleBefore(now)
 	return options
@@ -93,19 +96,19 @@ func hasOutgrown(hosts, fresh int) bool {
 }
 
 // startsAfresh decides whether a run lets go of the last tree.
-func (s Settings) startsAfresh(run *fleet.Run) bool {
-	return run.Stability.Options != s.optionsText() || hasOutgrown(run.Hosts, run.Stability.Hosts)
+func (s Settings) startsAfresh(last fleet.Stability, hosts int) bool {
+	return last.Options != s.optionsText() || hasOutgrown(hosts, last.Hosts)
 }
 
 // stabilityAfter decides whether the next run holds on to this one's tree. One made
 // afresh while the fleet is busy, starting up or halfway through an import, is not worth it.
-func (s Settings) stabilityAfter(run *fleet.Run, busy bool) fleet.Stability {
-	if !s.startsAfresh(run) {
-		return run.Stability // so that growth counts from the last fresh start, in however many steps
+func (s Settings) stabilityAfter(last fleet.Stability, hosts int, busy bool, began time.Time) fleet.Stability {
+	if !s.startsAfresh(last, hosts) {
+		return last // so that growth counts from the last fresh start, in however many steps
 	}
-	since := cmp.Or(run.Stability.AfreshSince, run.Began)
-	if busy && run.Began.Sub(since) <= longestAfresh {
+	since := cmp.Or(last.AfreshSince, began)
+	if busy && began.Sub(since) <= longestAfresh {
 		return fleet.Stability{AfreshSince: since}
 	}
-	return fleet.Stability{Hosts: run.Hosts, Options: s.optionsText()}
+	return fleet.Stability{Hosts: hosts, Options: s.optionsText()}
 }

@@ -28,8 +28,7 @@ func TestWhenARunLetsGoOfTheLastTreeAndHoldsOnToItsOwn(t *testing.T) {
 		"it has grown by more":        {stable(100), 121, true, true, afresh(0)},
 		"the options are not its own": {fleet.Stability{Hosts: 100, Options: other.optionsText()}, 100, false, true, stable(100)},
 	} {
-		run := &fleet.Run{Step: fleet.Step{Began: noon}, Hosts: c.hosts, Stability: c.before}
-		if afresh, after := s.startsAfresh(run), s.stabilityAfter(run, c.busy); afresh != c.afresh || after != c.after {
+		if afresh, after := s.startsAfresh(c.before, c.hosts), s.stabilityAfter(c.before, c.hosts, c.busy, noon); afresh != c.afresh || after != c.after {
 			t.Errorf("%s: afresh is %v, and then %+v", name, afresh, after)
 		}
 	}

@@ -11,6 +11,9 @@ const (
 	// A burst of writes makes one run: it starts after a quietPeriod, or once the
 	// first write has waited for longestWait. Longer ones save runs and delay versions.
 	quietPeriod, longestWait = 500 * time.Millisecond, 2 * time.Second
+	// While writes or answers are still coming, the worker rests restPerRun times as long as its
+	// last run took. That bounds the share of its time that goes into versions which are soon replaced.
+	restPerRun, longestRest = 4, 2 * time.Minute
 	// LateAfter is how long an agent may go without answering any of its probes before
 	// a round no longer waits for it. A shorter one plans more rounds on partial answers.
 	LateAfter = 5 * time.Second
@@ -18,7 +21,7 @@ const (
 	// retry costs a run, and leaves the fleet unsettled while it is awaited.
 	RetryDelay = 15 * time.Minute
 	// UpkeepEvery is how soon an agent that has fallen silent is noticed. Each upkeep
-	// reads all the hosts.
+	// scans the hosts.
 	UpkeepEvery = 15 * time.Second
 	// An audit comes early once the fleet has grown or shrunk by one host in
 	// auditChangeOneIn, which trades pings for a report on the present fleet.
@@ -31,7 +34,7 @@ const (
 // dueSteps returns the next step of each job that has work to do. Ages are taken
 // without their sign, so that a clock that was set back holds nothing up.
 func (s Settings) dueSteps(p fleet.Progress, now time.Time) (due []stepArgs) {
-	if p.Placing.Ready {
+	if p.Placing.Ready || p.Placing.Edits {
 		due = append(due, stepArgs{Placing, p.Placing.Steps + 1})
 	}
 	if runIsDue(p.Clustering, now) {
@@ -49,7 +52,7 @@ func (s Settings) dueSteps(p fleet.Progress, now time.Time) (due []stepArgs) {
 // isIdle reports whether the newest version takes in all that is stored, and no
 // probe that could change it is outstanding.
 func isIdle(p fleet.Progress) bool {
-	return p.Clustering.FirstChange.IsZero() && !p.Clustering.Awaiting && !p.Placing.Newcomers
+	return p.Clustering.FirstChange.IsZero() && !p.Clustering.Awaiting && !p.Placing.Newcomers && !p.Placing.Edits
 }
 
 func runIsDue(p fleet.ClusteringProgress, now time.Time) bool {
@@ -57,8 +60,10 @@ func runIsDue(p fleet.ClusteringProgress, now time.Time) bool {
 	roundIsOver := p.Awaiting && !outstanding
 	allBecameLate := outstanding && isLate(p.LastDeadline, now) && !isLate(p.LastDeadline, p.BeganAt)
 	mayRetry := !p.FirstDeadline.IsZero() && now.Sub(p.FirstDeadline) >= RetryDelay
-	writesAreIn := !p.FirstChange.IsZero() && (now.Sub(p.LastChange).Abs() >= quietPeriod || now.Sub(p.FirstChange).Abs() >= longestWait)
-	return roundIsOver || allBecameLate || mayRetry || writesAreIn
+	quiet := p.LastChange.IsZero() || now.Sub(p.LastChange).Abs() >= quietPeriod
+	writesAreIn := !p.FirstChange.IsZero() && (quiet || now.Sub(p.FirstChange).Abs() >= longestWait)
+	mayRun := quiet && !outstanding || now.Sub(p.EndedAt).Abs() >= min(longestRest, restPerRun*p.EndedAt.Sub(p.BeganAt))
+	return mayRun && (roundIsOver || allBecameLate || mayRetry || writesAreIn)
 }
 
 // isLate reports whether a probe has gone unanswered for [LateAfter]. Its deadline

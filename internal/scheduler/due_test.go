@@ -38,6 +38,9 @@ func TestWhenARunIsDue(t *testing.T) {
 		"all who owe have become late":  {round(5*time.Second, 5*time.Second), true},
 		"a run has seen them late":      {round(30*time.Second, 25*time.Second), false},
 		"a round has timed out":         {round(time.Minute, 25*time.Second), true},
+		"a long run has just ended":     {facts{BeganAt: ago(49 * time.Second), EndedAt: ago(39 * time.Second), FirstChange: ago(time.Minute), LastChange: noon}, false},
+		"the worker has rested":         {facts{BeganAt: ago(50 * time.Second), EndedAt: ago(40 * time.Second), FirstChange: ago(time.Minute), LastChange: noon}, true},
+		"there is nothing to rest for":  {facts{BeganAt: ago(time.Minute), EndedAt: noon, FirstChange: ago(time.Second), LastChange: ago(time.Second)}, true},
 		"a probe was given up lately":   {givenUp(15*time.Minute - ms), false},
 		"a probe may be asked for anew": {givenUp(15 * time.Minute), true},
 	} {

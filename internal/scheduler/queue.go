@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"time"
 
 	"github.com/riverqueue/river"
@@ -55,8 +56,8 @@ func (s *Scheduler) newQueue() (database.Queue, error) {
 	workers := river.NewWorkers()
 	river.AddWorker(workers, river.WorkFunc(s.work))
 	return s.Store.DB.NewQueue(&river.Config{
-		// One more than there are jobs, so that a duplicate of a long step holds none up.
-		Queues:                      map[string]river.QueueConfig{queueName: {MaxWorkers: len(All) + 1}},
+		// It has the audit and the upkeep, and room for a duplicate of a long step.
+		Queues:                      map[string]river.QueueConfig{queueName: {MaxWorkers: 3}},
 		Workers:                     workers,
 		FetchCooldown:               10 * time.Millisecond,
 		JobTimeout:                  longestStep,
@@ -75,14 +76,21 @@ func (s *Scheduler) stopQueue(ctx context.Context) {
 	}
 }
 
-// enqueue lets replicas that see the same work queue one step between them.
+// enqueue hands steps to this replica's worker, if that is free, or to River. Replicas that
+// see the same work queue one step between them.
 func (s *Scheduler) enqueue(ctx context.Context, steps []stepArgs, now time.Time) error {
 	once := &river.InsertOpts{Queue: queueName, UniqueOpts: river.UniqueOpts{ByArgs: true, ByPeriod: requeueAfter}}
 	for _, next := range steps {
 		if last := s.queued[next.Job]; next.Number == last.number && now.Sub(last.at).Abs() < requeueAfter {
 			continue
 		}
-		if _, err := s.queue.Insert(ctx, next, once); err != nil {
+		if steps := s.steps[next.Job]; steps != nil {
+			select {
+			case steps <- next:
+			default:
+				continue
+			}
+		} else if _, err := s.queue.Insert(ctx, next, once); err != nil {
 			return err
 		}
 		s.queued[next.Job] = queued{next.Number, now}
@@ -91,17 +99,35 @@ func (s *Scheduler) enqueue(ctx context.Context, steps []stepArgs, now time.Time
 }
 
 func (s *Scheduler) work(ctx context.Context, job *river.Job[stepArgs]) error {
-	name, began := job.Args.Job, s.Now()
-	err := s.Store.DB.WithLock(ctx, string(name), func() error { return s.take(ctx, job.Args) })
-	if errors.Is(err, database.ErrLocked) || errors.Is(err, fleet.ErrSuperseded) || errors.Is(ctx.Err(), context.Canceled) {
-		return nil // the step is another's, or will be
+	if s.steps[job.Args.Job] != nil {
+		return nil // an older release has queued what is the worker's
 	}
-	if err != nil {
-		s.Log.Error("a step failed and will be tried again", "job", name, "step", job.Args.Number, "error", err)
+	defer s.Wake()
+	err := s.Store.DB.WithLock(ctx, string(job.Args.Job), func() error { return s.takeAndReport(ctx, job.Args) })
+	if errors.Is(err, database.ErrLocked) {
+		return nil
 	}
-	s.Replica.StepEnded(name, s.Now().Sub(began), err)
-	s.Wake()
 	return err
+}
+
+func (s *Scheduler) takeAndReport(ctx context.Context, args stepArgs) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, longestStep)
+	defer cancel()
+	began := s.Now()
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+		if errors.Is(err, fleet.ErrSuperseded) || errors.Is(ctx.Err(), context.Canceled) {
+			err = nil // the step is another's, or will be
+			return
+		}
+		if err != nil {
+			s.Log.Error("a step failed and will be tried again", "job", args.Job, "step", args.Number, "error", err)
+		}
+		s.Replica.StepEnded(args.Job, s.Now().Sub(began), err)
+	}()
+	return s.take(ctx, args)
 }
 
 func (s *Scheduler) take(ctx context.Context, args stepArgs) error {

@@ -3,9 +3,10 @@
 // things expire.
 //
 // The database reports facts, and pure functions of those, the settings and the
-// time say what is due. A job goes in steps and remembers nothing between them.
-// Each step reads the database, replays its algorithm, and stores the probes that
-// it wants next, so any replica can take the next one. River hands the steps out.
+// time say what is due. A job goes in steps. Each replays its algorithm, and stores
+// the probes that it wants next, so any replica can take the next one. The worker, which
+// is the replica that holds the lease, clusters and places from a mirror of the fleet in
+// its memory. River hands out the other steps.
 package scheduler
 
 import (
@@ -36,6 +37,8 @@ type Replica interface {
 	Load(context.Context, Status) error
 	// DatabaseFailed says that there is no status until the database is back.
 	DatabaseFailed()
+	// LeaseChanged says that the replica has become the worker, or has ceased to be.
+	LeaseChanged(held bool)
 	// StepEnded tells of each step that this scheduler has taken, or failed at.
 	StepEnded(job Job, took time.Duration, err error)
 }
@@ -64,6 +67,7 @@ type Config struct {
 // A Scheduler does one replica's share of the work.
 type Scheduler struct {
 	Config
+	worker
 	queue  database.Queue
 	queued map[Job]queued
 
@@ -74,7 +78,7 @@ type Scheduler struct {
 
 // New returns a scheduler that works once [Scheduler.Run] is called.
 func New(ctx context.Context, config Config) (s *Scheduler, err error) {
-	s = &Scheduler{Config: config, queued: make(map[Job]queued), wake: make(chan struct{}, 1)}
+	s = &Scheduler{Config: config, worker: newWorker(), queued: make(map[Job]queued), wake: make(chan struct{}, 1)}
 	s.last.Store(new(Status))
 	if s.queue, err = s.newQueue(); err != nil {
 		return nil, err
@@ -110,10 +114,11 @@ func (s *Scheduler) Run(ctx context.Context) error {
 		return fmt.Errorf("starting the job queue: %w", err)
 	}
 	defer s.stopQueue(context.WithoutCancel(ctx))
-	var listening sync.WaitGroup
-	defer listening.Wait()
+	var background sync.WaitGroup
+	defer background.Wait()
+	background.Go(func() { s.seekLease(ctx) })
 	if s.Store.DB.IsPostgres() {
-		listening.Go(func() { s.listen(ctx) })
+		background.Go(func() { s.listen(ctx) })
 	}
 	for failing := false; ; {
 		err := s.poll(ctx)
@@ -163,10 +168,13 @@ func (s *Scheduler) poll(ctx context.Context) error {
 	defer cancel()
 	status := Status{
 		Version: p.Version, Epoch: p.Epoch, TokenEdits: p.TokenEdits, LabelEdits: p.LabelEdits,
-		Steps:    p.Clustering.Steps + p.Placing.Steps + p.Audit.Steps,
+		Steps:    p.Clustering.Steps + p.Placing.Steps + p.Audit.Steps + p.Asks,
 		Auditing: p.Audit.Running || p.Audit.Wanted, idle: isIdle(p), writes: writes,
 	}
 	if err := s.Replica.Load(ctx, status); err != nil {
+		return err
+	}
+	if err := s.Store.RenewPresence(ctx, now); err != nil {
 		return err
 	}
 	// Uploads do not notify the other replicas, which would make them commit one at a time.

@@ -10,6 +10,8 @@ import (
 
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/server/records"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
@@ -60,6 +62,8 @@ func (h *harness) Load(ctx context.Context, status Status) error {
 
 func (h *harness) DatabaseFailed() { h.t.Error("the database failed") }
 
+func (*harness) LeaseChanged(bool) {}
+
 func (h *harness) StepEnded(job Job, _ time.Duration, err error) {
 	if err != nil {
 		h.t.Errorf("%s: %v", job, err)
@@ -100,17 +104,24 @@ func (h *harness) work() (taken []Job) {
 			for _, probe := range probes {
 				answers = append(answers, h.network.At(h.now).Answer(probe))
 			}
-			_, _, err = h.Store.Answer(ctx, agent, answers, h.now)
-			check(h.t, err)
+			h.upload(agent, answers)
 		}
 	}
 	h.t.Fatalf("the work never ends: %v", taken)
 	return nil
 }
 
+func (h *harness) upload(agent string, answers []measure.Measurement) {
+	h.t.Helper()
+	batch, err := records.Of(answers...)
+	check(h.t, err)
+	_, _, err = h.Store.Answer(h.t.Context(), agent, batch, h.now)
+	check(h.t, err)
+}
+
 func (h *harness) published() fleet.Published {
 	h.t.Helper()
-	published, err := h.Store.PublishedSince(h.t.Context(), 0, 0)
+	published, err := h.Store.PublishedSince(h.t.Context(), tree.Version{}, 0)
 	check(h.t, err)
 	return published
 }

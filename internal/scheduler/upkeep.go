@@ -22,10 +22,9 @@ const (
 )
 
 // Apply does what the passing of time calls for. It lets hosts depart and
-// measurements expire, and calls for a run if there are probes to repeat or
-// agents have fallen silent.
+// measurements expire, and calls for a run if there are probes to repeat.
 func (l Lifetimes) Apply(ctx context.Context, store *fleet.Store, now time.Time) error {
-	facts, err := store.UpkeepFacts(ctx, now)
+	facts, err := store.UpkeepFacts(ctx)
 	if err != nil {
 		return err
 	}
@@ -43,12 +42,10 @@ func (l Lifetimes) plan(f fleet.UpkeepFacts, now time.Time) fleet.UpkeepPlan {
 		}
 		return now.Add(-lifetime)
 	}
-	// A silent agent may be a landmark, which the last run took to be live.
-	fellSilent := !f.LastSilent.IsZero() && f.RunBegan.Sub(f.LastSilent) < fleet.AgentTimeout
 	mayRepeat := l.Refresh > 0 && f.AnyLive && now.Sub(f.RunBegan) > l.Refresh/runsPerRefresh
 	return fleet.UpkeepPlan{
 		UpSince: upSince, DepartBefore: expiry(l.DepartAfter), ForgetBefore: expiry(l.ForgetAfter),
-		Recluster: fellSilent || mayRepeat, Sweep: now.Sub(f.SweptAt).Abs() >= l.sweepGap(),
+		Recluster: mayRepeat, Sweep: now.Sub(f.SweptAt).Abs() >= l.sweepGap(),
 		AnswersBefore: expiry(l.Retention), ImportsBefore: expiry(l.ImportRetention), MembersBefore: expiry(fleet.MemberTimeout),
 	}
 }

@@ -35,10 +35,6 @@ func TestWhatUpkeepPlans(t *testing.T) {
 			func(l *Lifetimes, _ *facts) { l.ImportRetention = 590 * time.Minute },
 			func(p *plan) { p.Sweep, p.ImportsBefore = true, ago(590*time.Minute) },
 		},
-		"the last run took a silent agent to be live": {
-			func(_ *Lifetimes, f *facts) { f.LastSilent = f.RunBegan.Add(-59 * time.Second) }, func(p *plan) { p.Recluster = true },
-		},
-		"the last run knew of it": {func(_ *Lifetimes, f *facts) { f.LastSilent = f.RunBegan.Add(-time.Minute) }, func(*plan) {}},
 		"measurements may be stale": {
 			func(_ *Lifetimes, f *facts) { f.RunBegan = ago(3*time.Hour + time.Second) }, func(p *plan) { p.Recluster = true },
 		},

@@ -26,6 +26,9 @@ const maxAssignment = 100
 // takes it a second at most. It delays a host that moved with a poll left open.
 const challengeTime = 2 * time.Second
 
+// longestBacklog is how long a poll queues for its probes. An agent allows 30 seconds beyond its wait.
+const longestBacklog = 20 * time.Second
+
 // maxFirstHops is above the widest multipath route that routers offer.
 const maxFirstHops = 256
 
@@ -43,6 +46,10 @@ func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, e
 	}
 	token, byAdmin := auth.NewToken(), caller.Role == api.RoleAdmin
 	at.Vouched = at.Vouched || byAdmin
+	former, err := s.takeOverFormerID(r.Context(), enrolment, at)
+	if err != nil {
+		return api.Credentials{}, err
+	}
 	revoked, err := s.Store.Enrol(r.Context(), fleet.Enrolment{Host: enrolment.Host, Presence: at, Token: token, Displace: byAdmin}, s.Now())
 	if errors.Is(err, fleet.ErrTaken) {
 		return api.Credentials{}, problem.New(http.StatusConflict,
@@ -55,34 +62,54 @@ func (s *Server) enrol(r *http.Request, caller *auth.Caller) (api.Credentials, e
 	s.scheduler.NoteWrite()
 	s.Log.Info("an agent enrolled", "host", enrolment.Host, "addr", at.Addr, "vouched", at.Vouched)
 	// The agent must get its token whatever happens, or its id would be taken for a minute.
-	if err := s.retireFormerID(r.Context(), enrolment, at); err != nil {
+	if err := s.retireFormerID(r.Context(), former, at); err != nil {
 		s.Log.Error("a renamed host keeps its former id too; remove that with tracecluster forget", "host", enrolment.Host, "error", err)
 	}
 	return api.Credentials{Token: token}, nil
 }
 
-// retireFormerID removes the host that an agent was before it was renamed. If the
-// agent could be a clone of that host, the host is given the time to call again.
-func (s *Server) retireFormerID(ctx context.Context, enrolment api.Enrolment, at fleet.Presence) error {
+// takeOverFormerID renames the host that an agent was before it changed its id, so that its history
+// stays. If it cannot, because the new id exists or the agent could be a clone, it returns that host.
+func (s *Server) takeOverFormerID(ctx context.Context, enrolment api.Enrolment, at fleet.Presence) (former fleet.Host, _ error) {
 	if enrolment.FormerToken == "" {
-		return nil
+		return former, nil
 	}
 	token, err := s.Store.Token(ctx, fleet.HashToken(enrolment.FormerToken))
-	if errors.Is(err, storage.ErrNotFound) || err == nil && token.Role != api.RoleAgent {
+	if errors.Is(err, storage.ErrNotFound) || err == nil && (token.Role != api.RoleAgent || token.Host == enrolment.Host) {
+		return former, nil
+	}
+	if err == nil {
+		former, err = s.Store.Host(ctx, token.Host)
+	}
+	if err != nil || s.mayStillRun(former, at) {
+		return former, err
+	}
+	revoked, err := s.Store.RenameHost(ctx, former.ID, enrolment.Host, s.Now())
+	if errors.Is(err, fleet.ErrExists) {
+		return former, nil
+	}
+	if s.auth.Forget(revoked); err == nil {
+		s.Log.Info("a host was renamed", "host", enrolment.Host, "former", former.ID)
+	}
+	return fleet.Host{}, err
+}
+
+// mayStillRun reports whether an agent that has a host's token could be its clone.
+func (s *Server) mayStillRun(former fleet.Host, at fleet.Presence) bool {
+	return former.Location != at.Location || former.HasClone(s.Now()) || len(s.polls.of(former.ID)) > 0
+}
+
+// retireFormerID removes a host that could not be renamed, if there is one. One that may
+// still run is given the time to call again.
+func (s *Server) retireFormerID(ctx context.Context, former fleet.Host, at fleet.Presence) error {
+	switch {
+	case former.ID == "":
 		return nil
-	}
-	if err != nil {
-		return err
-	}
-	former, err := s.Store.Host(ctx, token.Host)
-	if err != nil {
-		return err
-	}
-	if former.Location != at.Location || former.HasClone(s.Now()) || len(s.polls.of(former.ID)) > 0 {
+	case s.mayStillRun(former, at):
 		return s.Store.NoteRenaming(ctx, former.ID, s.Now())
+	default:
+		return s.deleteHost(ctx, former.ID)
 	}
-	s.Log.Info("a host was renamed", "host", enrolment.Host, "former", former.ID)
-	return s.deleteHost(ctx, former.ID)
 }
 
 func (s *Server) poll(r *http.Request, caller *auth.Caller, params api.PollProbesParams) (api.Assignment, error) {
@@ -161,7 +188,7 @@ func (s *Server) awaitProbes(ctx context.Context, host string, at fleet.Presence
 	defer remove()
 	timeout := time.After(wait)
 	for {
-		probes, err := s.Store.Outstanding(ctx, host, maxAssignment, s.Now())
+		probes, err := s.outstanding(ctx, host)
 		if err != nil || len(probes) > 0 {
 			return probes, err
 		}
@@ -175,6 +202,25 @@ func (s *Server) awaitProbes(ctx context.Context, host string, at fleet.Presence
 		}
 		return []measure.Probe{}, nil
 	}
+}
+
+// outstanding returns no probes while the server is too busy to take their answers.
+func (s *Server) outstanding(ctx context.Context, host string) ([]measure.Probe, error) {
+	may, hadNone := s.polls.mayHaveProbes(host)
+	if !may {
+		return nil, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, longestBacklog)
+	defer cancel()
+	probes, err := s.Store.Outstanding(ctx, host, maxAssignment, s.Now())
+	if errors.Is(err, context.DeadlineExceeded) {
+		s.polls.dismiss(host)
+		return nil, nil
+	}
+	if err == nil && len(probes) == 0 {
+		hadNone()
+	}
+	return probes, err
 }
 
 // locate joins what an agent says of itself to the address that it calls from.

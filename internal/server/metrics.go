@@ -24,6 +24,7 @@ type metrics struct {
 	measurements *prometheus.CounterVec
 	steps        *prometheus.HistogramVec
 	failedSteps  *prometheus.CounterVec
+	isWorker     prometheus.Gauge
 }
 
 func newMetrics(s *Server) *metrics {
@@ -46,6 +47,7 @@ func newMetrics(s *Server) *metrics {
 		failedSteps: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "tracecluster_failed_steps_total", Help: "Steps of background tasks that failed.",
 		}, []string{"task"}),
+		isWorker: with.NewGauge(prometheus.GaugeOpts{Name: "tracecluster_worker", Help: "Whether this replica holds the lease, and so does the clustering."}),
 	}
 	// A counter that begins at its first event would hide that event from increase().
 	m.countUpload(api.Receipt{})

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/scheduler"
-	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 )
 
 // A replica keeps a server's memory in step with the database, whichever replica
@@ -28,7 +27,7 @@ func (r *replica) Load(ctx context.Context, status scheduler.Status) error {
 	}
 	hosts, err := r.Store.AwaitedHosts(ctx, r.Now())
 	if err == nil {
-		r.polls.wake(hosts)
+		r.polls.await(hosts)
 		r.steps = status.Steps
 	}
 	return err
@@ -39,6 +38,8 @@ func (r *replica) DatabaseFailed() {
 	last.down = true
 	r.show(last)
 }
+
+func (r *replica) LeaseChanged(held bool) { r.metrics.isWorker.Set(oneIf(held)) }
 
 func (r *replica) StepEnded(job scheduler.Job, took time.Duration, err error) {
 	r.metrics.steps.WithLabelValues(string(job)).Observe(took.Seconds())
@@ -52,9 +53,9 @@ func (r *replica) refreshView(ctx context.Context, status scheduler.Status) (err
 	current := last.snapshot
 	if status.Version < current.Number {
 		r.Log.Warn("the database has gone back, as if restored from a backup", "from", current.Number, "to", status.Version)
-		current = &snapshot{Version: tree.Version{Number: -1}}
+		current = emptySnapshot()
 	}
-	if status.Version != current.Number || status.Epoch != current.epoch || status.LabelEdits != current.labels.Edits {
+	if current != last.snapshot || status.Version != current.Number || status.Epoch != current.epoch || status.LabelEdits != current.labels.Edits {
 		if current, err = r.loadSnapshot(ctx, current); err != nil {
 			return err
 		}

@@ -85,7 +85,7 @@ func New(ctx context.Context, config Config) (*Server, error) {
 		}),
 	}
 	s.metrics = newMetrics(s)
-	first, err := s.loadSnapshot(ctx, &snapshot{})
+	first, err := s.loadSnapshot(ctx, emptySnapshot())
 	if err != nil {
 		return nil, err
 	}
@@ -131,6 +131,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		defer cancel()
 		if web.Shutdown(grace) != nil {
 			return web.Close()
+		}
+		if err := s.Store.EndPresence(grace, s.Now()); err != nil {
+			s.Log.Warn("the agents' last calls may be stored as later than they were", "cause", err)
 		}
 		return nil
 	})

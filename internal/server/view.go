@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -37,7 +36,7 @@ type snapshot struct {
 	unplaced        []api.Unplaced
 	// moves lead up to the version without a gap.
 	moves     []fleet.Move
-	estimates *clustering.Estimates // empty until a run has made one
+	estimates tree.Estimates // empty until a run has made some
 	epoch     int64
 	// tag tells the version from any other, even after a backup is restored.
 	tag      string
@@ -53,16 +52,21 @@ type snapshot struct {
 	named
 }
 
+// emptySnapshot is what a replica has before it has loaded anything.
+func emptySnapshot() *snapshot {
+	return &snapshot{lookup: new(tree.Lookup), estimates: tree.Estimates{OfRun: new(clustering.Estimates)}}
+}
+
 // loadSnapshot returns the newest snapshot. It takes from last what has not changed.
 func (s *Server) loadSnapshot(ctx context.Context, last *snapshot) (*snapshot, error) {
-	published, err := s.Store.PublishedSince(ctx, last.Number, last.epoch)
+	published, err := s.Store.PublishedSince(ctx, last.Version, last.epoch)
 	if err != nil {
 		return nil, err
 	}
 	snap := &snapshot{
-		Version: published.Version, lookup: published.Version.Lookup(),
-		moves:     leadingUpTo(published.Version.Number, slices.Concat(last.moves, published.Moves)),
-		estimates: cmp.Or(last.estimates, new(clustering.Estimates)), epoch: published.Epoch, replaced: make(chan struct{}),
+		Version: published.Version, lookup: last.lookup.Next(published.Version.Tree),
+		moves: leadingUpTo(published.Version.Number, slices.Concat(last.moves, published.Moves)),
+		epoch: published.Epoch, replaced: make(chan struct{}),
 		number: []string{strconv.FormatInt(published.Version.Number, 10)},
 		tag:    fmt.Sprintf("%d-%x", published.Version.Number, max(0, published.Version.CreatedAt.UnixMilli())),
 	}
@@ -76,11 +80,11 @@ func (s *Server) loadSnapshot(ctx context.Context, last *snapshot) (*snapshot, e
 	for _, u := range snap.Unplaced {
 		snap.unplaced = append(snap.unplaced, api.Unplaced(u))
 	}
+	snap.estimates = tree.Estimates{OfRun: last.estimates.OfRun, Tree: snap.lookup}
 	if len(published.Estimates) > 0 {
-		snap.estimates = new(clustering.Estimates)
-		if err := snap.estimates.UnmarshalBinary(published.Estimates); err != nil {
+		snap.estimates.OfRun = new(clustering.Estimates)
+		if err := snap.estimates.OfRun.UnmarshalBinary(published.Estimates); err != nil {
 			s.Log.Warn("there are no estimates until the next run", "cause", err)
-			snap.estimates = new(clustering.Estimates)
 		}
 	}
 	return snap, s.loadLabels(ctx, snap, last)

@@ -3,6 +3,7 @@ package server
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 )
@@ -11,7 +12,14 @@ import (
 type waiters struct {
 	mu     sync.Mutex
 	byHost map[string][]*waiter
+	// awaited has the hosts that may have probes, which spares the others a query. It
+	// has been replaced so many times.
+	awaited  map[string]bool
+	replaced int
 }
+
+// A large round wakes wokenAtOnce polls in each wakePause, so that other calls get their turn.
+const wokenAtOnce, wakePause = 20, 2 * time.Millisecond
 
 // A waiter is one poll.
 type waiter struct {
@@ -44,10 +52,38 @@ func (w *waiters) of(host string) []*waiter {
 	return slices.Clone(w.byHost[host])
 }
 
-func (w *waiters) wake(hosts []string) {
+// await says which hosts have outstanding probes, and wakes their polls.
+func (w *waiters) await(hosts []string) {
+	awaited := make(map[string]bool, len(hosts))
 	for _, host := range hosts {
-		for _, each := range w.of(host) {
-			signal(each.woken)
+		awaited[host] = true
+	}
+	w.mu.Lock()
+	w.awaited, w.replaced = awaited, w.replaced+1
+	w.mu.Unlock()
+	go func() {
+		woken := 0
+		for _, host := range hosts {
+			for _, each := range w.of(host) {
+				signal(each.woken)
+				if woken++; woken%wokenAtOnce == 0 {
+					time.Sleep(wakePause)
+				}
+			}
+		}
+	}()
+}
+
+// mayHaveProbes reports whether a host is awaited. If it turns out to have none, the caller says so.
+func (w *waiters) mayHaveProbes(host string) (may bool, hadNone func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	asOf := w.replaced
+	return w.awaited[host], func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if w.replaced == asOf {
+			delete(w.awaited, host)
 		}
 	}
 }

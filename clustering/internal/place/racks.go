@@ -34,8 +34,13 @@ func (x *treeIndex) intoRacks(ctx context.Context, s *plan.Session, length int) 
 		}
 		return contacts
 	}
+	// The first traces only show a host's routers, so any that it has made will do.
+	untraced := slices.DeleteFunc(slices.Clone(newcomers), func(h evidence.HostID) bool {
+		spent, _ := f.Hosts[h].Spent()
+		return spent >= traces
+	})
 	for _, targetsOf := range []func(evidence.HostID) []evidence.HostID{x.neighboursOf, hinted} {
-		requests := plan.ToLandmarks(f, measure.ProbeTrace, newcomers, x.first)
+		requests := plan.ToLandmarks(f, measure.ProbeTrace, untraced, x.first)
 		for _, h := range newcomers {
 			requests = append(requests, plan.ToLandmarks(f, measure.ProbeTrace, []evidence.HostID{h}, plan.HostLandmarks(targetsOf(h)))...)
 		}

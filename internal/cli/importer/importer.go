@@ -5,6 +5,7 @@ package importer
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -30,6 +31,7 @@ const (
 // failed import can simply be repeated.
 type Import struct {
 	client  *api.ClientWithResponses
+	id      string // tells the server that the batches belong together
 	batch   []byte
 	records int
 	limit   int // on the bytes of a batch
@@ -38,7 +40,7 @@ type Import struct {
 
 // Start checks that the server answers and accepts the client's token.
 func Start(ctx context.Context, client *api.ClientWithResponses) (*Import, error) {
-	im := &Import{client: client, limit: maxBatchBytes}
+	im := &Import{client: client, id: rand.Text(), limit: maxBatchBytes}
 	// A wrong URL must not keep the user waiting, so only a server that is busy or restarting does.
 	if _, err := im.sendWithRetries(ctx, []byte("[]"), isUnavailable); err != nil {
 		return nil, err
@@ -136,9 +138,14 @@ func isUnavailable(err error) bool {
 func (im *Import) send(ctx context.Context, body []byte) (api.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
-	resp, err := im.client.UploadMeasurementsWithBodyWithResponse(ctx, "application/x-ndjson", bytes.NewReader(body))
+	resp, err := im.client.UploadMeasurementsWithBodyWithResponse(ctx, "application/x-ndjson", bytes.NewReader(body), im.identify)
 	if err != nil {
 		return api.Receipt{}, err
 	}
 	return *resp.JSON200, nil
+}
+
+func (im *Import) identify(_ context.Context, r *http.Request) error {
+	r.Header.Set(api.ImportHeader, im.id)
+	return nil
 }

@@ -31,7 +31,7 @@ const (
 	rowPings = 400
 	// rowsPerBudget bounds the rows of a large fleet, whose interval depends on
 	// their number and not on the fleet's size.
-	rowsPerBudget = 6
+	rowsPerBudget = 3
 )
 
 // A Plan decides which pings an audit asks for, together with the contenders.
@@ -58,7 +58,7 @@ type Contender struct {
 // Run keeps no state. It is given the answers so far as known, never asks for
 // what they answer, and asks in at most five rounds. One host sends, and one
 // receives, at most 400 pings and one more for each scored host, of which there
-// are at most 6 × Budget.
+// are at most 3 × Budget.
 //
 // With a nil prober the report rests on known alone.
 func Run(ctx context.Context, plan Plan, served Contender, baselines []Contender, known []measure.Ping, prober clustering.Prober) (api.Report, error) {

@@ -42,12 +42,12 @@ func (s *Store) BeginAuditStep(ctx context.Context, step Step) (*AuditStep, erro
 		var purpose database.Purpose
 		t.Scan([]any{&finished, &purpose, &a.State}, "SELECT steps, purpose, state FROM audit")
 		a.begin(t, purpose, finished)
-		a.Hosts = readHosts(t, "NOT departed ORDER BY id")
+		a.Hosts = hostsOf(s.readHosts(t, "NOT departed ORDER BY id"))
 		if a.State == nil {
 			a.Base = t.LatestVersion()
 			return
 		}
-		for m := range t.Measurements("purpose = $1 AND purpose NOT IN ('import', 'cluster')", purpose) {
+		for m := range answersFor(t, purpose) {
 			a.Answers = append(a.Answers, m.Measurement)
 		}
 	})
@@ -79,7 +79,7 @@ func (s *Store) FinishAudit(ctx context.Context, a *AuditStep, report api.Report
 }
 
 func (a *AuditStep) endStage(t *database.Tx) {
-	t.Exec("DELETE FROM probes WHERE purpose = $1", a.purpose)
+	withdrawProbes(t, "purpose = $1", a.purpose)
 	t.Exec("UPDATE audit SET purpose = $1", "audit-"+strconv.FormatInt(a.Number, 10))
 	if a.State == nil {
 		t.Exec("UPDATE audit SET wanted = false, began_at = $1, hosts = $2", a.Began, a.Base.Hosts())

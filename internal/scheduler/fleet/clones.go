@@ -37,6 +37,8 @@ func (e *CloneError) Error() string {
 type poller struct {
 	place
 	Instance string `json:"instance,omitempty"`
+	// Enrolment says that it has yet to poll.
+	Enrolment bool `json:"enrolment,omitempty"`
 	// Arrived is the first call from its place, which an earlier process may have made.
 	Arrived time.Time `json:"arrived"`
 	First   time.Time `json:"first"`
@@ -53,32 +55,41 @@ func (p poller) isOlderThan(other poller) bool {
 
 type pollers []poller
 
-func readPollers(t *database.Tx, id string) (h Host, ps pollers) {
-	t.Scan(append(h.columns(), database.JSON(&ps)), "SELECT "+hostColumns+", pollers FROM hosts WHERE id = $1", id)
-	return h, ps
+// enrolledFrom stands for the agent until its first poll, since an enrolment does not tell its instance.
+func enrolledFrom(at Presence, now time.Time) (only pollers) {
+	only.note(at, now)
+	only[0].Enrolment = at.Instance == ""
+	return only
 }
 
-// lockPollers makes the calls of a host and its clones take turns.
-func lockPollers(t *database.Tx, id string) (Host, pollers) {
-	if t.IsPostgres() {
-		t.Exec("SELECT 1 FROM hosts WHERE id = $1 FOR NO KEY UPDATE", id)
+// isOnly reports whether a call comes from the one poller that there is.
+func (ps pollers) isOnly(at Presence) bool {
+	return len(ps) == 1 && ps.index(at) == 0 && !ps[0].Enrolment
+}
+
+// notePoller records a call, and returns its poller.
+func (b *callBatch) notePoller(host *hostRow, at Presence, now time.Time) poller {
+	if b.edited[host.ID] = host; len(host.pollers) == 1 {
+		only := &host.pollers[0]
+		// Its calls have not been written.
+		if only.Last = host.LastSeen; now.Before(only.Last) {
+			only.Last = now
+		}
+		if only.Enrolment && only.is(at.place()) {
+			only.Instance, only.Enrolment = at.Instance, false
+		}
 	}
-	return readPollers(t, id)
-}
-
-func (ps pollers) write(t *database.Tx, id string) {
-	t.Exec("UPDATE hosts SET pollers = $2 WHERE id = $1", id, jsonText(t, ps))
+	return host.pollers.note(at, now)
 }
 
 func (ps pollers) index(at Presence) int {
 	return slices.IndexFunc(ps, func(p poller) bool { return p.Instance == at.Instance && p.is(at.place()) })
 }
 
-// note records a call, and returns its poller.
 func (ps *pollers) note(at Presence, now time.Time) poller {
 	if i := ps.index(at); i >= 0 {
 		p := &(*ps)[i]
-		p.Last, p.FirstHops = now, cmp.Or(at.FirstHops, p.FirstHops)
+		p.Last, p.FirstHops, p.Enrolment = now, cmp.Or(at.FirstHops, p.FirstHops), false
 		return *p
 	}
 	fresh := poller{place: at.place(), Instance: at.Instance, Arrived: now, First: now, Last: now}
@@ -114,21 +125,21 @@ func (ps pollers) isClones(addr netip.Addr, host Host, now time.Time) bool {
 // follow moves a host to the place of a poller. If that is a place that the host
 // left a moment ago, the move is undone instead: the old measurements count again,
 // and those from the other place do not.
-func (ps pollers) follow(t *database.Tx, host Host, to poller, now time.Time) {
+func (h *hostRow) follow(t *database.Tx, to poller, now time.Time) {
 	movedAt := now
 	if to.MovedAt != nil {
 		movedAt = *to.MovedAt
 		t.Exec("UPDATE measurements SET purpose = $2 WHERE host_id = $1 AND purpose = 'cluster' AND received_at > $3",
-			host.ID, forNothing, host.MovedAt)
+			h.ID, forNothing, h.MovedAt)
 	}
-	for i, p := range ps {
-		if p.is(host.place()) && to.MovedAt == nil {
-			ps[i].MovedAt = &host.MovedAt
+	for i, p := range h.pollers {
+		if p.is(h.place()) && to.MovedAt == nil {
+			h.pollers[i].MovedAt = new(h.MovedAt)
 		} else if p.is(to.place) {
-			ps[i].MovedAt = nil
+			h.pollers[i].MovedAt = nil
 		}
 	}
-	noteMove(t, host, movedAt)
+	h.move(t, movedAt)
 }
 
 // withoutSilent leaves out the pollers that have stopped. After a move it waits for

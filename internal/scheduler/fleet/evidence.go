@@ -2,50 +2,114 @@ package fleet
 
 import (
 	"context"
-	"iter"
 	"time"
 
+	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/server/database"
+	"github.com/tracecluster/tracecluster/internal/server/records"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// A Loader takes in what a step starts from.
-type Loader struct {
-	// Host is given each agent, before any measurement. After them all, it is given
-	// the imported hosts that have no measurement to tell of them.
-	Host        func(Host) error
-	Measurement func(measure.Measurement) error
+// packedEvidence is a measurement as the mirror holds it.
+type packedEvidence struct {
+	packed     []byte
+	targetHost string
+	receivedAt int64 // in milliseconds since 1970
+	imported   bool
 }
 
-// load passes on hosts, and those of some measurements that name no other host and
-// are not from before a move.
+// A Loader takes in what a step starts from. [clustering.Evidence] is one.
+type Loader interface {
+	// AddHost is given each agent, before any measurement. After them all, it is given
+	// the imported hosts that have no measurement to tell of them.
+	AddHost(clustering.Host) error
+	Add(measure.Measurement) error
+}
+
+// Load passes on hosts, and the measurements of the sources among them, but for those that
+// name some other host or are from before a move. It passes over ids that it does not have.
 //
 // An agent's measurements are dated by when they were received, since its own
 // clock may be wrong, and their age decides when it is asked to repeat them.
-func (l Loader) load(t *database.Tx, hosts []Host, rows iter.Seq[database.Measurement]) {
-	present, measured := make(map[string]bool, len(hosts)), make(map[string]bool, len(hosts))
+func (m *Mirror) Load(ids, sources []string, loader Loader) error {
+	hosts := m.pick(ids)
+	present, measured := make(map[string]bool, len(hosts)), make(map[string]bool, len(sources))
 	for _, host := range hosts {
-		if present[host.ID] = true; host.IsAgent() && t.Err() == nil {
-			t.Fail(l.Host(host))
+		if present[host.ID] = true; host.IsAgent() {
+			if err := loader.AddHost(host.known); err != nil {
+				return err
+			}
 		}
 	}
 	moves := movesOf(hosts)
-	for row := range rows {
-		m := row.Measurement
-		source, target := m.From().Source, targetOf(m).host
-		if !present[source] || target != "" && !present[target] || moves.outdate(row) {
-			continue
+	for _, source := range m.pick(sources) {
+		err := source.each(moves, func(measurement measure.Measurement, _ bool) error {
+			if target := targetOf(measurement).host; target != "" && !present[target] {
+				return nil
+			}
+			measured[source.ID] = true
+			return loader.Add(measurement)
+		})
+		if err != nil {
+			return err
 		}
-		if measured[source] = true; row.Purpose != database.ForImport {
-			m = dated(m, row.ReceivedAt)
-		}
-		t.Fail(l.Measurement(m))
 	}
 	for _, host := range hosts {
-		if !host.IsAgent() && !measured[host.ID] && t.Err() == nil {
-			t.Fail(l.Host(host))
+		if !host.IsAgent() && !measured[host.ID] {
+			if err := loader.AddHost(host.known); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
+}
+
+func (m *Mirror) pick(ids []string) []*mirroredHost {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	hosts := make([]*mirroredHost, 0, len(ids))
+	for _, id := range ids {
+		if host := m.hosts[id]; host != nil {
+			hosts = append(hosts, host)
+		}
+	}
+	return hosts
+}
+
+func (h *mirroredHost) each(moves moves, visit func(m measure.Measurement, imported bool) error) error {
+	for _, e := range h.evidence {
+		m, err := records.Unpack(e.packed, h.ID, e.targetHost)
+		if err != nil {
+			return err
+		}
+		receivedAt := time.UnixMilli(e.receivedAt).UTC()
+		if moves.outdate(m, receivedAt) {
+			continue
+		}
+		if !e.imported {
+			m = dated(m, receivedAt)
+		}
+		if err := visit(m, e.imported); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Traces returns those that some hosts' agents have made since they last moved.
+func (m *Mirror) Traces(sources ...string) (traces []measure.Trace) {
+	hosts := m.pick(sources)
+	moves := movesOf(hosts)
+	for _, host := range hosts {
+		// All of it was unpacked once as it was read, so this cannot fail.
+		_ = host.each(moves, func(measurement measure.Measurement, imported bool) error {
+			if trace, ok := measurement.(measure.Trace); ok && !imported {
+				traces = append(traces, trace)
+			}
+			return nil
+		})
+	}
+	return traces
 }
 
 func dated(m measure.Measurement, at time.Time) measure.Measurement {
@@ -61,11 +125,10 @@ func dated(m measure.Measurement, at time.Time) measure.Measurement {
 	}
 }
 
-// EachTrace visits every stored trace, whatever its purpose.
+// EachTrace visits every trace that is evidence.
 func (s *Store) EachTrace(ctx context.Context, visit func(measure.Trace)) error {
 	t := s.DB.Read(ctx)
-	// A measurement is stored with its type first.
-	for m := range t.Measurements(`body LIKE '{"type":"trace"%'`) {
+	for m := range t.Measurements(database.IsEvidence + " AND target_host = ''") {
 		if trace, ok := m.Measurement.(measure.Trace); ok {
 			visit(trace)
 		}

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
@@ -67,7 +68,7 @@ func wantSchema1(t *testing.T, store *fleet.Store) {
 
 	// However old the database is, nothing expires as the server starts.
 	check(t, scheduler.Lifetimes{Retention: day, DepartAfter: day, ForgetAfter: day}.Apply(t.Context(), store, time.Now()))
-	want := loaded{[]fleet.Host{{ID: "a", Presence: home, LastSeen: noon}}, []measure.Measurement{traceFrom("a")}}
+	want := loaded{[]clustering.Host{atHome(false)}, []measure.Measurement{traceFrom("a")}}
 	if _, got := begin(t, store, noon); !reflect.DeepEqual(got, want) {
 		t.Errorf("a run loads %+v, want %+v", got, want)
 	}

@@ -8,7 +8,11 @@ package fleet
 
 import (
 	"context"
+	"math"
+	"math/rand/v2"
+	"time"
 
+	"github.com/tracecluster/tracecluster/internal/server/batch"
 	"github.com/tracecluster/tracecluster/internal/server/database"
 	"github.com/tracecluster/tracecluster/storage"
 )
@@ -18,6 +22,23 @@ import (
 type Store struct {
 	*storage.Store
 	DB *database.DB
+	// Mirror is empty unless this replica is the worker.
+	Mirror Mirror
+
+	presence presence
+	// What agents ask is run in batches, so that any number of them take four connections.
+	calls        *batch.Queue[*call]
+	hostQueries  *batch.Queue[*hostQuery]
+	probeQueries *batch.Queue[*probeQuery]
+	tokenQueries *batch.Queue[*tokenQuery]
+}
+
+func newStore(db *database.DB) *Store {
+	s := &Store{Store: (*storage.Store)(db), DB: db}
+	s.presence.replica, s.presence.lastCalls = 1+rand.Int64N(math.MaxInt64), make(map[string]time.Time)
+	s.calls, s.hostQueries = batch.New(s.writeCalls), batch.New(s.queryHosts)
+	s.probeQueries, s.tokenQueries = batch.New(s.queryProbes), batch.New(s.queryTokens)
+	return s
 }
 
 // Open is [storage.Open] for a server.
@@ -26,7 +47,7 @@ func Open(ctx context.Context, name string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{public, (*database.DB)(public)}, nil
+	return newStore((*database.DB)(public)), nil
 }
 
 // OpenInMemory returns an empty store that lasts until it is closed.
@@ -35,5 +56,5 @@ func OpenInMemory(ctx context.Context) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{(*storage.Store)(db), db}, nil
+	return newStore(db), nil
 }

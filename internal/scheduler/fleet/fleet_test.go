@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
@@ -33,6 +34,11 @@ var (
 	}}
 	away = fleet.Presence{Location: fleet.Location{Addr: landmark}}
 )
+
+// atHome is the host "a" as a run is given it.
+func atHome(live bool) clustering.Host {
+	return clustering.Host{ID: "a", Addr: home.Addr, PublicAddr: home.PublicAddr, Network: home.Network, Live: live}
+}
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -121,8 +127,7 @@ func TestEnrollingAgainReplacesTheTokenAndKeepsTheData(t *testing.T) {
 	onBoth(t, func(t *testing.T, store *fleet.Store) {
 		ctx := t.Context()
 		enrol(t, store, "a", home, "first", noon)
-		_, _, err := store.Answer(ctx, "a", []measure.Measurement{traceFrom("a")}, noon)
-		check(t, err)
+		answer(t, store, traceFrom("a"), noon)
 		enrol(t, store, "a", home, "second", noon)
 
 		if _, err := store.Token(ctx, fleet.HashToken("first")); !errors.Is(err, storage.ErrNotFound) {
@@ -132,7 +137,7 @@ func TestEnrollingAgainReplacesTheTokenAndKeepsTheData(t *testing.T) {
 			t.Errorf("the second token: %v, %v", got, err)
 		}
 		_, seen := begin(t, store, noon)
-		if want := []fleet.Host{{ID: "a", Presence: home, LastSeen: noon}}; !slices.Equal(seen.agents, want) || len(seen.measurements) != 1 {
+		if want := []clustering.Host{atHome(true)}; !slices.Equal(seen.agents, want) || len(seen.measurements) != 1 {
 			t.Errorf("got %+v", seen)
 		}
 	})
@@ -212,7 +217,7 @@ func TestOpenSaysWhatIsWrong(t *testing.T) {
 	open(t, newer)
 	db, err := sql.Open("sqlite", newer)
 	check(t, err)
-	_, err = db.ExecContext(t.Context(), "INSERT INTO goose_db_version (version_id, is_applied) VALUES (999, true)")
+	_, err = db.ExecContext(t.Context(), "INSERT INTO goose_db_version (version_id, is_applied) VALUES (999, true); UPDATE compatibility SET oldest_schema = 998")
 	check(t, errors.Join(err, db.Close()))
 
 	for database, want := range map[string]string{

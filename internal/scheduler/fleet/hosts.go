@@ -75,44 +75,122 @@ func (h Host) State(now time.Time) api.HostState {
 
 // stateOfHost needs the time an AgentTimeout ago as $1.
 const stateOfHost = `CASE WHEN last_seen IS NULL THEN 'imported' WHEN departed THEN 'departed'
-	WHEN last_seen > $1 THEN 'live' ELSE 'silent' END`
+	WHEN last_seen > $1 OR ` + isHeardFrom + ` THEN 'live' ELSE 'silent' END`
+
+// isHeardFrom says that a replica has vouched for a host since the time $1.
+const isHeardFrom = "heard_by IN (SELECT id FROM replicas WHERE seen_at > $1)"
 
 // ForClustering returns an agent as the algorithms may know it. They aim probes at any
 // address that they are given, so they get none that is not vouched for.
-func (h Host) ForClustering(now time.Time) clustering.Host {
-	known := clustering.Host{ID: h.ID, PublicAddr: h.PublicAddr, Network: h.Network, Live: h.IsLive(now)}
+func (h Host) ForClustering(now time.Time) clustering.Host { return h.forClustering(h.IsLive(now)) }
+
+func (h Host) forClustering(live bool) clustering.Host {
+	known := clustering.Host{ID: h.ID, PublicAddr: h.PublicAddr, Network: h.Network, Live: live}
 	if h.Vouched {
 		known.Addr = h.Addr
 	}
 	return known
 }
 
-const (
-	hostColumns = `id, addr, public_addr, network, addr = vouched_addr, paths_hidden, first_hops, instance,
-		last_seen, departed, moved_at, former_addr, clone_seen, clone_addr`
-	selectHosts = "SELECT " + hostColumns + " FROM hosts WHERE "
-)
+// A hostRow is a host with what only this package needs to know of it.
+type hostRow struct {
+	Host
+	vouchedAddr netip.Addr
+	pollers     pollers
+	heardBy     int64 // a replica, or 0
+	// toldSilent says that the clustering has been told of its silence.
+	toldSilent bool
+}
 
-func (h *Host) columns() []any {
+const selectHosts = `SELECT id, addr, public_addr, network, addr = vouched_addr, paths_hidden, first_hops, instance, ` + lastSeen + `,
+	departed, moved_at, former_addr, clone_seen, clone_addr, vouched_addr, heard_by, silent, `
+
+func (h *hostRow) columns() []any {
 	return []any{
-		&h.ID, &h.Addr, &h.PublicAddr, &h.Network, &h.Vouched, &h.PathsHidden, &h.FirstHops, &h.Instance,
-		&h.LastSeen, &h.Departed, &h.MovedAt, &h.FormerAddr, &h.CloneSeen, &h.CloneAddr,
+		&h.ID, &h.Addr, &h.PublicAddr, &h.Network, &h.Vouched, &h.PathsHidden, &h.FirstHops, &h.Instance, &h.LastSeen,
+		&h.Departed, &h.MovedAt, &h.FormerAddr, &h.CloneSeen, &h.CloneAddr, &h.vouchedAddr, &h.heardBy, &h.toldSilent, database.JSON(&h.pollers),
 	}
 }
 
-func readHost(t *database.Tx, id string) (h Host) {
-	t.Scan(h.columns(), selectHosts+"id = $1", id)
-	return h
+// readHosts leaves out the pollers, which take as long to read as all the rest.
+func (s *Store) readHosts(t *database.Tx, where string, args ...any) []hostRow {
+	return s.readRows(t, selectHosts+"NULL FROM hosts WHERE "+where, args...)
 }
 
-func readHosts(t *database.Tx, where string, args ...any) []Host {
-	return database.Collect(t, (*Host).columns, selectHosts+where, args...)
+func (s *Store) readPollingHosts(t *database.Tx, where string, args ...any) map[string]*hostRow {
+	rows := s.readRows(t, selectHosts+"pollers FROM hosts WHERE "+where, args...)
+	byID := make(map[string]*hostRow, len(rows))
+	for i := range rows {
+		byID[rows[i].ID] = &rows[i]
+	}
+	return byID
+}
+
+func (s *Store) readRows(t *database.Tx, query string, args ...any) []hostRow {
+	rows := database.Collect(t, (*hostRow).columns, query, args...)
+	s.presence.correct(rows)
+	return rows
+}
+
+func hostsOf(rows []hostRow) (hosts []Host) {
+	for _, row := range rows {
+		hosts = append(hosts, row.Host)
+	}
+	return hosts
+}
+
+// A hostQuery asks for one host. The row is nil if there is none, and may be shared.
+type hostQuery struct {
+	id  string
+	row *hostRow
+}
+
+func (s *Store) queryHosts(ctx context.Context, queries []*hostQuery) error {
+	ids := make([]string, len(queries))
+	for i, q := range queries {
+		ids[i] = q.id
+	}
+	t := s.DB.Read(ctx)
+	where, arg := t.Among("id", ids)
+	rows := s.readPollingHosts(t, where, arg)
+	for _, q := range queries {
+		q.row = rows[q.id]
+	}
+	return t.Err()
+}
+
+func (s *Store) hostRow(ctx context.Context, id string) (*hostRow, error) {
+	q := &hostQuery{id: id}
+	if err := s.hostQueries.Do(ctx, q); err != nil {
+		return nil, err
+	}
+	if q.row == nil {
+		return nil, storage.ErrNotFound
+	}
+	return q.row, nil
 }
 
 // Host returns one host, or [storage.ErrNotFound].
 func (s *Store) Host(ctx context.Context, id string) (Host, error) {
-	t := s.DB.Read(ctx)
-	return readHost(t, id), t.Err()
+	row, err := s.hostRow(ctx, id)
+	if err != nil {
+		return Host{}, err
+	}
+	return row.Host, nil
+}
+
+// States returns the state of every host that is not live. A fleet that is well has none.
+func (s *Store) States(ctx context.Context, now time.Time) (map[string]api.HostState, error) {
+	type row struct {
+		id    string
+		state api.HostState
+	}
+	t, states := s.DB.Read(ctx), make(map[string]api.HostState)
+	for r := range database.Rows(t, func(r *row) []any { return []any{&r.id, &r.state} },
+		"SELECT id, "+stateOfHost+" FROM hosts WHERE "+stateOfHost+" <> 'live'", now.Add(-AgentTimeout)) {
+		states[r.id] = r.state
+	}
+	return states, t.Err()
 }
 
 // A HostQuery picks a page of hosts. Only Limit is required.
@@ -130,10 +208,10 @@ func (s *Store) Hosts(ctx context.Context, q HostQuery, now time.Time) ([]Host, 
 	// Both databases lower ASCII letters only, Postgres because ids have the C collation.
 	pattern := "%" + strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.Map(lowerASCII, q.Text)) + "%"
 	t := s.DB.Read(ctx)
-	return readHosts(t, `$2 IN ('', `+stateOfHost+`) AND id > $3
+	return hostsOf(s.readHosts(t, `$2 IN ('', `+stateOfHost+`) AND id > $3
 		AND (lower(id) LIKE $4 ESCAPE '!' OR addr LIKE $4 ESCAPE '!' OR public_addr LIKE $4 ESCAPE '!')
 		AND (paths_hidden OR NOT $6) AND (addr <> vouched_addr OR NOT $7) AND (clone_seen > $1 OR NOT $8) ORDER BY id LIMIT $5`,
-		now.Add(-AgentTimeout), string(q.State), q.After, pattern, q.Limit, q.PathsHidden, q.Unvouched, q.Cloned), t.Err()
+		now.Add(-AgentTimeout), string(q.State), q.After, pattern, q.Limit, q.PathsHidden, q.Unvouched, q.Cloned)), t.Err()
 }
 
 func lowerASCII(r rune) rune {
@@ -168,11 +246,6 @@ func (s *Store) CountHosts(ctx context.Context, now time.Time) (HostCounts, erro
 	return c, t.Err()
 }
 
-// NoteRenaming has a host depart as soon as it is silent, unless its agent calls again.
-func (s *Store) NoteRenaming(ctx context.Context, id string, now time.Time) error {
-	return s.DB.Write(ctx, func(t *database.Tx) { t.Exec("UPDATE hosts SET renamed_at = $2 WHERE id = $1", id, now) })
-}
-
 // DeleteHost removes a host and all that is its own, or returns [storage.ErrNotFound].
 // Revoked is the token that its agent had, if any.
 func (s *Store) DeleteHost(ctx context.Context, id string, now time.Time) (revoked []TokenHash, err error) {
@@ -182,7 +255,7 @@ func (s *Store) DeleteHost(ctx context.Context, id string, now time.Time) (revok
 			t.Fail(storage.ErrNotFound)
 		}
 		t.Exec("DELETE FROM measurements WHERE host_id = $1", id)
-		t.NoteChange(now)
+		t.NoteChange(database.Edit, now, id)
 	})
 	return revoked, err
 }

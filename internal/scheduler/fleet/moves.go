@@ -56,20 +56,26 @@ func (p place) is(other place) bool {
 // It passes over hosts that have no live agent, since those could not answer.
 func (s *Store) Remeasure(ctx context.Context, hosts []string, now time.Time) error {
 	return s.DB.Write(ctx, func(t *database.Tx) {
-		for _, id := range slices.Sorted(slices.Values(hosts)) {
-			for _, host := range readHosts(t, "id = $1 AND last_seen > $2", id, now.Add(-AgentTimeout)) {
-				noteMove(t, host, now)
-				t.NoteChange(now)
-				t.Notify()
+		where, arg := t.Among("id", hosts)
+		var moved []string
+		for _, host := range s.readHosts(t, where+" ORDER BY id", arg) {
+			if host.IsLive(now) {
+				host.move(t, now)
+				t.Exec("UPDATE hosts SET moved_at = $2, former_addr = $3 WHERE id = $1", host.ID, host.MovedAt, host.FormerAddr)
+				moved = append(moved, host.ID)
 			}
+		}
+		if len(moved) > 0 {
+			t.NoteChange(database.Recluster, now, moved...)
+			t.Notify()
 		}
 	})
 }
 
-// noteMove takes a host as it was before it moved.
-func noteMove(t *database.Tx, before Host, at time.Time) {
-	t.Exec("UPDATE hosts SET moved_at = $2, former_addr = $3 WHERE id = $1", before.ID, at, before.Addr)
-	t.Exec("DELETE FROM probes WHERE host_id = $1 OR target_host = $1 OR target = $2", before.ID, before.Addr)
+// move takes a host as it was before it moved, and leaves its row for the caller to write.
+func (h *hostRow) move(t *database.Tx, at time.Time) {
+	h.MovedAt, h.FormerAddr = at, h.Addr
+	withdrawProbes(t, "host_id = $1 OR target_host = $1 OR target = $2", h.ID, h.Addr)
 }
 
 // moves tell which measurements are of where a host no longer is.
@@ -92,13 +98,13 @@ func scoped(addr netip.Addr, network string) scopedAddr {
 	return scopedAddr{addr, network}
 }
 
-func movesOf(hosts []Host) moves {
+func movesOf(hosts []*mirroredHost) moves {
 	m := moves{make(map[string]Host), make(map[scopedAddr]time.Time)}
 	for _, host := range hosts {
 		if host.MovedAt.IsZero() && !host.FormerAddr.IsValid() {
 			continue
 		}
-		m.byID[host.ID] = host
+		m.byID[host.ID] = host.Host
 		for _, addr := range []netip.Addr{host.Addr, host.FormerAddr} {
 			// An address that is only claimed may be another host's.
 			if key := scoped(addr, host.Network); host.Vouched && host.MovedAt.After(m.byAddr[key]) {
@@ -110,12 +116,12 @@ func movesOf(hosts []Host) moves {
 }
 
 // outdate reports whether a measurement's source or target has moved since.
-func (m moves) outdate(row database.Measurement) bool {
+func (m moves) outdate(measurement measure.Measurement, receivedAt time.Time) bool {
 	if len(m.byID) == 0 {
 		return false
 	}
-	from, to := row.From(), targetOf(row.Measurement)
-	predates := func(move time.Time) bool { return !row.ReceivedAt.After(move) }
+	from, to := measurement.From(), targetOf(measurement)
+	predates := func(move time.Time) bool { return !receivedAt.After(move) }
 	if predates(m.byID[from.Source].MovedAt) {
 		return true
 	}

@@ -38,10 +38,7 @@ func measured(t *testing.T, store *fleet.Store, a fleet.Presence) {
 	answer(t, store, traceFrom("a"), noon)
 	toA := traceFrom("b")
 	toA.Target = a.Addr
-	_, _, err := store.Answer(t.Context(), "b", []measure.Measurement{
-		traceFrom("b"), toA, measure.Ping{Origin: toA.Origin, Target: a.Addr, TargetHost: "a"},
-	}, noon)
-	check(t, err)
+	upload(t, store, noon, traceFrom("b"), toA, measure.Ping{Origin: toA.Origin, Target: a.Addr, TargetHost: "a"})
 	runOnce(t, store, tree.Tree{}, []measure.Probe{
 		{Kind: measure.ProbePing, Source: "a", Target: b.Addr, TargetHost: "b"},
 		{Kind: measure.ProbePing, Source: "b", Target: a.Addr, TargetHost: "a"},

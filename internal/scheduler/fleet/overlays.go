@@ -41,7 +41,7 @@ func (s *Store) Join(ctx context.Context, overlay string, m Member, now time.Tim
 		if renewed > 0 {
 			return
 		}
-		readHost(t, m.Host) // it fails for an unknown host
+		t.Scan([]any{new(int)}, "SELECT 1 FROM hosts WHERE id = $1", m.Host) // it fails for an unknown host
 		// With this row locked, members commit in order of seniority: only one finds itself the first.
 		t.Exec("UPDATE authority SET id = id")
 		t.Exec("DELETE FROM overlay_members WHERE overlay = $1 AND host_id = $2", overlay, m.Host)

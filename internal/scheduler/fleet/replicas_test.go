@@ -52,18 +52,19 @@ func TestANewcomerPlacedDuringARunStaysPlaced(t *testing.T) {
 	onBoth(t, func(t *testing.T, store *fleet.Store) {
 		run, _ := begin(t, store, noon)
 		check(t, store.FinishRun(t.Context(), run, fleet.Outcome{Tree: oneLeaf("a", "b"), Stability: fleet.Stability{Hosts: 2}}, noon))
+		first := newest(t, store)
 		enrol(t, store, "new", home, "token", noon)
 		if p := allProgress(t, store, noon); !p.Placing.Ready || !p.Placing.Newcomers || !p.Clustering.FirstChange.IsZero() {
 			t.Errorf("the newcomer should call for placing, and not for a run: %+v", p)
 		}
 		slow, seen := begin(t, store, noon)
 
-		placing, err := store.BeginPlacing(t.Context(), stepAt(1, noon), new(loaded).loader())
+		placing, err := store.BeginPlacing(t.Context(), stepAt(1, noon))
 		check(t, err)
-		check(t, store.FinishPlacing(t.Context(), placing, oneLeaf("a", "b", "new"), placing.Newcomers, nil, noon))
+		check(t, store.FinishPlacing(t.Context(), placing, fleet.Placement{Edit: tree.Edit{Joining: map[string]string{"new": "c0"}}, Done: placing.Newcomers}, noon))
 		check(t, store.FinishRun(t.Context(), slow, fleet.Outcome{Tree: oneLeaf("a")}, noon))
 
-		published, err := store.PublishedSince(t.Context(), 1, 0)
+		published, err := store.PublishedSince(t.Context(), first, 0)
 		check(t, err)
 		if len(seen.agents) > 0 || !slices.Equal(published.Version.Clusters[0].Hosts, []string{"a", "new"}) ||
 			!slices.Equal(published.Moves[0].Hosts, []string{"new"}) || !slices.Equal(published.Moves[1].Hosts, []string{"b"}) {

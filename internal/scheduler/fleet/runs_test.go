@@ -8,9 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/server/records"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -31,15 +33,18 @@ var (
 
 // loaded is what a run was given.
 type loaded struct {
-	agents       []fleet.Host
+	agents       []clustering.Host
 	measurements []measure.Measurement
 }
 
-func (l *loaded) loader() fleet.Loader {
-	return fleet.Loader{
-		Host:        func(h fleet.Host) error { l.agents = append(l.agents, h); return nil },
-		Measurement: func(m measure.Measurement) error { l.measurements = append(l.measurements, m); return nil },
-	}
+func (l *loaded) AddHost(h clustering.Host) error {
+	l.agents = append(l.agents, h)
+	return nil
+}
+
+func (l *loaded) Add(m measure.Measurement) error {
+	l.measurements = append(l.measurements, m)
+	return nil
 }
 
 func allProgress(t *testing.T, store *fleet.Store, now time.Time) fleet.Progress {
@@ -56,7 +61,7 @@ func progress(t *testing.T, store *fleet.Store, now time.Time) fleet.ClusteringP
 
 func newest(t *testing.T, store *fleet.Store) tree.Version {
 	t.Helper()
-	published, err := store.PublishedSince(t.Context(), 0, 0)
+	published, err := store.PublishedSince(t.Context(), tree.Version{}, 0)
 	check(t, err)
 	return published.Version
 }
@@ -68,8 +73,9 @@ func stepAt(number int64, now time.Time) fleet.Step {
 func begin(t *testing.T, store *fleet.Store, now time.Time) (*fleet.Run, loaded) {
 	t.Helper()
 	var seen loaded
-	run, err := store.BeginRun(t.Context(), stepAt(progress(t, store, now).Steps+1, now), seen.loader())
+	run, err := store.BeginRun(t.Context(), stepAt(progress(t, store, now).Steps+1, now))
 	check(t, err)
+	check(t, store.Mirror.Load(store.Mirror.Members(), store.Mirror.Members(), &seen))
 	return run, seen
 }
 
@@ -88,7 +94,15 @@ func askAtNoon(t *testing.T, store *fleet.Store) {
 
 func answer(t *testing.T, store *fleet.Store, m measure.Measurement, now time.Time) {
 	t.Helper()
-	_, _, err := store.Answer(t.Context(), "a", []measure.Measurement{m}, now)
+	upload(t, store, now, m)
+}
+
+// upload stores one agent's measurements.
+func upload(t *testing.T, store *fleet.Store, now time.Time, measurements ...measure.Measurement) {
+	t.Helper()
+	batch, err := records.Of(measurements...)
+	check(t, err)
+	_, _, err = store.Answer(t.Context(), measurements[0].From().Source, batch, now)
 	check(t, err)
 }
 
@@ -152,10 +166,10 @@ func TestOfTwoRunsOnlyTheFirstToFinishCounts(t *testing.T) {
 		if err := store.FinishRun(t.Context(), slow, fleet.Outcome{Round: round}, noon); !errors.Is(err, fleet.ErrSuperseded) {
 			t.Errorf("finishing second: %v", err)
 		}
-		if _, err := store.BeginRun(t.Context(), stepAt(1, noon), fleet.Loader{}); !errors.Is(err, fleet.ErrSuperseded) {
+		if _, err := store.BeginRun(t.Context(), stepAt(1, noon)); !errors.Is(err, fleet.ErrSuperseded) {
 			t.Errorf("beginning late: %v", err)
 		}
-		if p := allProgress(t, store, noon); p.Version != 1 || p.Clustering != (fleet.ClusteringProgress{Steps: 1, BeganAt: noon}) {
+		if p := allProgress(t, store, noon); p.Version != 1 || p.Clustering != (fleet.ClusteringProgress{Steps: 1, BeganAt: noon, EndedAt: noon}) {
 			t.Errorf("got %+v", p)
 		}
 	})

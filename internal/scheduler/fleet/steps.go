@@ -3,6 +3,7 @@ package fleet
 import (
 	"errors"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/server/database"
@@ -48,17 +49,9 @@ func claim(t *database.Tx, update string, args ...any) {
 // ask adds those of round that the step did not see outstanding, so that a
 // probe answered meanwhile stays cleared. An audit gives way to the other jobs.
 func (s *Step) ask(t *database.Tx, round []measure.Probe, now time.Time) {
-	t.Exec("DELETE FROM probes WHERE purpose = $1 AND deadline <= $2", s.purpose, s.RetryUpTo)
-	var added [][]any
-	for _, probe := range round {
-		if !s.Deadlines[probe].After(s.Began) {
-			added = append(added, append(probeKey(probe), s.purpose, now.Add(AgentTimeout), now))
-		}
-	}
-	t.ExecEach(`INSERT INTO probes (host_id, target, kind, target_host, purpose, deadline)
-		SELECT id, $2, $3, $4, $5, $6 FROM hosts WHERE id = $1
-		ON CONFLICT (host_id, target, kind, target_host) DO UPDATE SET purpose = excluded.purpose, deadline = excluded.deadline
-		WHERE excluded.purpose IN ('cluster', 'place') OR probes.deadline <= $7`, added)
+	withdrawProbes(t, "purpose = $1 AND deadline <= $2", s.purpose, s.RetryUpTo)
+	isOutstanding := func(probe measure.Probe) bool { return s.Deadlines[probe].After(s.Began) }
+	addProbes(t, s.purpose, slices.DeleteFunc(slices.Clone(round), isOutstanding), now)
 }
 
 // withdraw removes the probes that the step saw outstanding and no longer wants.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/server/database"
+	"github.com/tracecluster/tracecluster/storage"
 )
 
 // A TokenHash is all that is stored of a token's secret.
@@ -36,17 +37,44 @@ type Token struct {
 }
 
 const selectTokens = `SELECT id, hash, role, name, coalesce(host_id, acts_as), created_at, expires_at, rotating,
-	coalesce((SELECT last_seen FROM hosts WHERE id = host_id), used_at) FROM tokens `
+	coalesce((SELECT ` + lastSeen + ` FROM hosts WHERE hosts.id = host_id), used_at) FROM tokens `
 
 func (t *Token) columns() []any {
 	return []any{&t.ID, &t.Hash, &t.Role, &t.Name, &t.Host, &t.CreatedAt, &t.ExpiresAt, &t.Rotating, &t.LastUsedAt}
 }
 
+// A tokenQuery asks for the token with a hash. It is nil if there is none.
+type tokenQuery struct {
+	hash  TokenHash
+	token *Token
+}
+
 // Token returns the token with a hash, or [storage.ErrNotFound].
-func (s *Store) Token(ctx context.Context, hash TokenHash) (token Token, err error) {
-	t := s.DB.Read(ctx)
-	t.Scan(token.columns(), selectTokens+"WHERE hash = $1", hash)
-	return token, t.Err()
+func (s *Store) Token(ctx context.Context, hash TokenHash) (Token, error) {
+	q := &tokenQuery{hash: hash}
+	if err := s.tokenQueries.Do(ctx, q); err != nil {
+		return Token{}, err
+	}
+	if q.token == nil {
+		return Token{}, storage.ErrNotFound
+	}
+	return *q.token, nil
+}
+
+func (s *Store) queryTokens(ctx context.Context, queries []*tokenQuery) error {
+	hashes := make([][]byte, len(queries))
+	for i, q := range queries {
+		hashes[i] = q.hash[:]
+	}
+	t, found := s.DB.Read(ctx), make(map[TokenHash]*Token)
+	where, arg := t.AmongBytes("hash", hashes)
+	for token := range database.Rows(t, (*Token).columns, selectTokens+"WHERE "+where, arg) {
+		found[token.Hash] = &token
+	}
+	for _, q := range queries {
+		q.token = found[q.hash]
+	}
+	return t.Err()
 }
 
 // Tokens returns every token, the oldest first.

@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/server/database"
@@ -13,19 +14,17 @@ type UpkeepFacts struct {
 	DoneAt, SweptAt time.Time
 	// UpSince is when the last outage of the service ended.
 	UpSince time.Time
-	// RunBegan is when the last full run began.
+	// RunBegan is when the last run on the whole fleet began.
 	RunBegan time.Time
-	// LastSilent is the latest call of any agent that is no longer live.
-	LastSilent time.Time
-	AnyLive    bool
+	AnyLive  bool
 }
 
-// UpkeepFacts takes time in proportion to the size of the fleet.
-func (s *Store) UpkeepFacts(ctx context.Context, now time.Time) (f UpkeepFacts, err error) {
+// UpkeepFacts reads them.
+func (s *Store) UpkeepFacts(ctx context.Context) (f UpkeepFacts, err error) {
 	t := s.DB.Read(ctx)
-	t.Scan([]any{&f.DoneAt, &f.SweptAt, &f.UpSince, &f.RunBegan, &f.LastSilent, &f.AnyLive},
-		`SELECT tended_at, swept_at, awake_since, began_at, (SELECT max(last_seen) FROM hosts WHERE last_seen <= $1),
-			EXISTS (SELECT 1 FROM hosts WHERE last_seen > $1) FROM upkeep, progress`, now.Add(-AgentTimeout))
+	t.Scan([]any{&f.DoneAt, &f.SweptAt, &f.UpSince, &f.RunBegan, &f.AnyLive},
+		`SELECT tended_at, swept_at, awake_since, reclustered_at, EXISTS (SELECT 1 FROM hosts WHERE last_seen IS NOT NULL AND NOT silent)
+			FROM upkeep, progress`)
 	return f, t.Err()
 }
 
@@ -34,7 +33,7 @@ type UpkeepPlan struct {
 	UpSince time.Time
 	// An agent whose last call was before these leaves its cluster, or is removed.
 	DepartBefore, ForgetBefore time.Time
-	// Recluster notes a change even if nothing has expired.
+	// Recluster calls for a run on the whole fleet.
 	Recluster bool
 	// Sweep removes the agents' measurements, the imports and the members of
 	// overlays that were last received before these.
@@ -42,17 +41,26 @@ type UpkeepPlan struct {
 	AnswersBefore, ImportsBefore, MembersBefore time.Time
 }
 
-// Upkeep carries out a plan. A host or measurement that expires is a change.
+// Upkeep carries out a plan, and notes the agents that have fallen silent.
 func (s *Store) Upkeep(ctx context.Context, plan UpkeepPlan, now time.Time) error {
-	const forgotten = "last_seen < $1 AND NOT EXISTS (SELECT 1 FROM measurements WHERE host_id = hosts.id AND purpose = 'import')"
+	const forgotten = "silent AND last_seen < $1 AND NOT EXISTS (SELECT 1 FROM measurements WHERE host_id = hosts.id AND purpose = 'import')"
 	err := s.DB.Write(ctx, func(t *database.Tx) {
+		hostsOf := func(statement string, before time.Time) []string {
+			return database.Collect(t, database.Value[string], statement+" RETURNING id", before)
+		}
 		t.Exec("UPDATE upkeep SET tended_at = $1, awake_since = $2", now, plan.UpSince)
+		silent := hostsOf("UPDATE hosts SET silent = true, last_seen = "+lastSeen+", heard_by = 0 WHERE NOT silent AND last_seen <= $1 AND NOT "+isHeardFrom,
+			now.Add(-AgentTimeout))
+		t.Exec("DELETE FROM replicas WHERE seen_at <= $1", now.Add(-AgentTimeout))
+		departed := hostsOf("UPDATE hosts SET departed = true WHERE silent AND NOT departed AND (last_seen < $1 OR last_seen < renamed_at)", plan.DepartBefore)
 		revoke(t, "host_id IN (SELECT id FROM hosts WHERE "+forgotten+")", plan.ForgetBefore)
-		gone := t.Exec("UPDATE hosts SET departed = true WHERE last_seen < $1 AND NOT departed", plan.DepartBefore)
-		gone += t.Exec("UPDATE hosts SET departed = true WHERE last_seen < renamed_at AND last_seen <= $1 AND NOT departed", now.Add(-AgentTimeout))
-		gone += t.Exec("DELETE FROM hosts WHERE "+forgotten, plan.ForgetBefore)
-		if gone > 0 || plan.Recluster {
-			t.NoteChange(now)
+		if edited := slices.Concat(silent, departed, hostsOf("DELETE FROM hosts WHERE "+forgotten, plan.ForgetBefore)); len(edited) > 0 {
+			t.NoteChange(database.Edit, now, edited...)
+			where, arg := t.Among("host_id", silent)
+			t.Exec("UPDATE probes SET deadline = $2 WHERE "+where+" AND deadline > $2", arg, now)
+		}
+		if plan.Recluster {
+			t.NoteChange(database.Recluster, now)
 		}
 	})
 	if err != nil || !plan.Sweep {
@@ -63,8 +71,7 @@ func (s *Store) Upkeep(ctx context.Context, plan UpkeepPlan, now time.Time) erro
 
 // sweep removes expired measurements: whole days if it can, and the rest by row.
 func (s *Store) sweep(ctx context.Context, plan UpkeepPlan, now time.Time) error {
-	dropped, err := s.DB.RotatePartitions(ctx, now, plan.AnswersBefore)
-	if err != nil {
+	if err := s.DB.RotatePartitions(ctx, now, plan.AnswersBefore); err != nil {
 		return err
 	}
 	undated := "measurements"
@@ -72,18 +79,24 @@ func (s *Store) sweep(ctx context.Context, plan UpkeepPlan, now time.Time) error
 		undated = "measurements_rest"
 	}
 	return s.DB.Write(ctx, func(t *database.Tx) {
-		var removed int64
-		if !plan.AnswersBefore.IsZero() {
-			removed += t.Exec("DELETE FROM "+undated+" WHERE purpose <> 'import' AND received_at < $1", plan.AnswersBefore)
+		var edited []string
+		// Only evidence that goes is a change. The sources of the rest come back as "".
+		remove := func(from, where string, before time.Time) {
+			if !before.IsZero() {
+				edited = slices.AppendSeq(edited, database.Rows(t, database.Value[string],
+					"DELETE FROM "+from+" WHERE "+where+" AND received_at < $1 RETURNING CASE WHEN "+database.IsEvidence+" THEN host_id ELSE '' END", before))
+			}
 		}
-		if !plan.ImportsBefore.IsZero() {
-			removed += t.Exec("DELETE FROM measurements WHERE purpose = 'import' AND received_at < $1", plan.ImportsBefore)
-			removed += t.Exec("DELETE FROM hosts WHERE last_seen IS NULL AND imported_at < $1", plan.ImportsBefore.Add(-database.ImportedAtSlack))
+		remove(undated, "purpose <> 'import'", plan.AnswersBefore)
+		if remove("measurements", "purpose = 'import'", plan.ImportsBefore); !plan.ImportsBefore.IsZero() {
+			edited = slices.AppendSeq(edited, database.Rows(t, database.Value[string],
+				"DELETE FROM hosts WHERE last_seen IS NULL AND imported_at < $1 RETURNING id", plan.ImportsBefore.Add(-database.ImportedAtSlack)))
 		}
 		t.Exec("DELETE FROM overlay_members WHERE seen_at < $1", plan.MembersBefore)
 		t.Exec("UPDATE upkeep SET swept_at = $1", now)
-		if removed > 0 || dropped {
-			t.NoteChange(now)
+		slices.Sort(edited)
+		if edited = slices.DeleteFunc(slices.Compact(edited), func(host string) bool { return host == "" }); len(edited) > 0 {
+			t.NoteChange(database.Recluster, now, edited...)
 		}
 	})
 }

@@ -166,15 +166,15 @@ func TestASilentHostDepartsAndIsForgottenButNotForAnOutageOfTheService(t *testin
 	})
 }
 
-func TestAnAgentFallingSilentCallsForOneRun(t *testing.T) {
+func TestAnAgentFallingSilentIsOneEdit(t *testing.T) {
 	onBoth(t, func(t *testing.T, store *fleet.Store) {
 		enrol(t, store, "a", home, "token", noon)
 		runOnce(t, store, someTree, nil, noon)
 		for i, want := range []bool{false, true, false} {
 			now := noon.Add(time.Duration(i+1) * 40 * time.Second)
 			check(t, scheduler.Lifetimes{}.Apply(t.Context(), store, now))
-			if due := !progress(t, store, now).FirstChange.IsZero(); due != want {
-				t.Errorf("after %v a run is due: %v", now.Sub(noon), due)
+			if p := allProgress(t, store, now); p.Placing.Edits != want || !p.Clustering.FirstChange.IsZero() {
+				t.Errorf("after %v: %+v", now.Sub(noon), p)
 			}
 			runOnce(t, store, someTree, nil, now)
 		}

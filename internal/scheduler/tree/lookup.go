@@ -2,6 +2,7 @@ package tree
 
 import (
 	"iter"
+	"maps"
 	"slices"
 	"sync"
 
@@ -11,10 +12,17 @@ import (
 // A Lookup finds the hosts and clusters of a tree. It is safe for concurrent
 // use, and nothing that it returns may be changed.
 type Lookup struct {
-	nodes  map[string]*Node // by id
-	leafOf map[string]*Node // by host
-	why    map[string]string
+	tree  Tree
+	nodes map[string]*Node // by id
+	// leafIDs goes by host, and is shared with earlier versions. Amended overrides
+	// it, with "" for a host that has left.
+	leafIDs, amended map[string]string
+	why              map[string]string
 }
+
+// maxAmended trades the copying of amendments for each version against how often all
+// hosts are indexed afresh (BenchmarkLiveFleets, among the end-to-end tests).
+const maxAmended = 1000
 
 // A Node is a cluster and its place in the tree.
 type Node struct {
@@ -28,47 +36,106 @@ type Node struct {
 }
 
 // Lookup indexes the tree.
-func (t Tree) Lookup() *Lookup {
-	l := &Lookup{
-		nodes:  make(map[string]*Node, len(t.Clusters)),
-		leafOf: make(map[string]*Node, t.Placed()),
-		why:    make(map[string]string, len(t.Unplaced)),
+func (t Tree) Lookup() *Lookup { return new(Lookup).Next(t) }
+
+// Next indexes a later tree. It spends no time on the hosts of leaves that have not changed.
+func (l *Lookup) Next(t Tree) *Lookup {
+	next := &Lookup{tree: t, nodes: nodesOf(t), leafIDs: l.leafIDs, amended: make(map[string]string), why: l.why}
+	if !sameList(l.tree.Unplaced, t.Unplaced) {
+		next.why = make(map[string]string, len(t.Unplaced))
+		for _, u := range t.Unplaced {
+			next.why[u.Host] = u.Reason
+		}
 	}
+	maps.Copy(next.amended, l.amended)
+	if !next.amend(l) {
+		next.leafIDs, next.amended = make(map[string]string, t.Placed()), nil
+		for _, c := range t.Clusters {
+			for _, host := range c.Hosts {
+				next.leafIDs[host] = c.ID
+			}
+		}
+	}
+	return next
+}
+
+func nodesOf(t Tree) map[string]*Node {
+	nodes := make(map[string]*Node, len(t.Clusters))
 	for _, c := range t.Clusters {
-		n := &Node{Cluster: c.Served(), Up: l.nodes[c.Parent], Tiers: []api.Tier{{ID: c.ID, Index: c.Index}}}
+		n := &Node{Cluster: c.Served(), Up: nodes[c.Parent], Tiers: []api.Tier{{ID: c.ID, Index: c.Index}}}
 		n.Members = sync.OnceValue(n.members)
 		if n.Up != nil {
 			n.Tiers = slices.Concat(n.Up.Tiers, n.Tiers)
 			n.Up.Children = append(n.Up.Children, n)
 		}
-		l.nodes[c.ID] = n
-		for _, host := range c.Hosts {
-			l.leafOf[host] = n
+		nodes[c.ID] = n
+	}
+	return nodes
+}
+
+// amend notes the hosts whose leaf is not the one that they had before, unless they are too many.
+func (l *Lookup) amend(before *Lookup) (done bool) {
+	for _, c := range before.tree.Clusters {
+		for host := range missingFrom(l.hostsOf(c.ID), c.Hosts) {
+			l.amended[host] = ""
 		}
 	}
-	for _, u := range t.Unplaced {
-		l.why[u.Host] = u.Reason
+	for _, c := range l.tree.Clusters {
+		for host := range missingFrom(before.hostsOf(c.ID), c.Hosts) {
+			if l.amended[host] = c.ID; len(l.amended) > maxAmended {
+				return false
+			}
+		}
 	}
-	return l
+	return len(l.amended) <= maxAmended
 }
+
+func (l *Lookup) hostsOf(id string) []string {
+	if n := l.nodes[id]; n != nil {
+		return n.Hosts
+	}
+	return nil
+}
+
+// missingFrom yields those of hosts that a leaf's members, which are in byte order, lack.
+func missingFrom(members, hosts []string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		if sameList(members, hosts) {
+			return
+		}
+		for _, host := range hosts {
+			if _, found := slices.BinarySearch(members, host); !found && !yield(host) {
+				return
+			}
+		}
+	}
+}
+
+// sameList is [slices.Equal], but need not read a list that two versions share.
+func sameList[T comparable](a, b []T) bool {
+	return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0] || slices.Equal(a, b))
+}
+
+// Tree returns the tree that is indexed.
+func (l *Lookup) Tree() Tree { return l.tree }
 
 // Cluster returns the cluster with an id, or nil.
 func (l *Lookup) Cluster(id string) *Node { return l.nodes[id] }
 
 // Leaf returns a host's cluster, or nil.
-func (l *Lookup) Leaf(host string) *Node { return l.leafOf[host] }
+func (l *Lookup) Leaf(host string) *Node { return l.nodes[l.LeafID(host)] }
 
 // LeafID returns the id of a host's cluster, or "".
 func (l *Lookup) LeafID(host string) string {
-	if leaf := l.leafOf[host]; leaf != nil {
-		return leaf.ID
+	if id, ok := l.amended[host]; ok {
+		return id
 	}
-	return ""
+	return l.leafIDs[host]
 }
 
 // Tiers returns a host's cluster at each tier, or nil.
 func (l *Lookup) Tiers(host string) []api.Tier {
-	if leaf := l.leafOf[host]; leaf != nil {
+	if leaf := l.Leaf(host); leaf != nil {
 		return leaf.Tiers
 	}
 	return nil
@@ -81,9 +148,11 @@ func (l *Lookup) WhyUnplaced(host string) (reason string, unplaced bool) {
 }
 
 // Has reports whether the tree knows a host, placed or not.
-func (l *Lookup) Has(host string) bool {
+func (l *Lookup) Has(host string) bool { return l.isUnplaced(host) || l.LeafID(host) != "" }
+
+func (l *Lookup) isUnplaced(host string) bool {
 	_, unplaced := l.why[host]
-	return unplaced || l.leafOf[host] != nil
+	return unplaced
 }
 
 // Outline returns the cluster without its members.

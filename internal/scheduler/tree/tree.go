@@ -19,8 +19,7 @@ type Version struct {
 }
 
 // A Tree is the result of a clustering. Its JSON form is part of the database's
-// schema: members may be added, and any other change needs a migration. Even their
-// order counts, for a tree is published when the digest of its JSON is new.
+// schema: members may be added, and any other change needs a migration.
 type Tree struct {
 	Algorithm string     `json:"algorithm"`
 	Clusters  []Cluster  `json:"clusters,omitempty"` // the root first, parents before children

@@ -31,7 +31,7 @@ func TestAnIndexLastsWhileItsClusterDoesAndIsThenReused(t *testing.T) {
 	if want := []int{1, 2, 3, 0}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
-	if moved := tree.Moved(first, second); !slices.Equal(moved, []string{"b", "d", "e"}) {
+	if moved := tree.Moved(first.Lookup(), second.Lookup()); !slices.Equal(moved, []string{"b", "d", "e"}) {
 		t.Errorf("%v have moved", moved)
 	}
 }
@@ -40,7 +40,7 @@ func TestAHostMovesWhenATierAboveItsLeafChanges(t *testing.T) {
 	before, after := flat("x:a", "y:b").After(tree.Tree{}), flat("x:a", "y:b")
 	after.Clusters = slices.Insert(after.Clusters, 2, tree.Cluster{ID: "region", Parent: "root", Tier: 1, Size: 1})
 	after.Clusters[3].Parent, after.Clusters[3].Tier = "region", 2
-	if moved := tree.Moved(before, after.After(before)); !slices.Equal(moved, []string{"b"}) {
+	if moved := tree.Moved(before.Lookup(), after.After(before).Lookup()); !slices.Equal(moved, []string{"b"}) {
 		t.Errorf("%v have moved", moved)
 	}
 }
@@ -51,7 +51,7 @@ func TestARunTakesOverOnlyNewcomersWhoseLeafIsStillThere(t *testing.T) {
 	run.Unplaced = []tree.Unplaced{{Host: "a"}, {Host: "mute"}}
 	want := flat("x:a,b", "z:c,moved")
 	want.Unplaced = run.Unplaced[1:]
-	if got := run.WithNewcomers(base, newer); !reflect.DeepEqual(got, want) || len(run.Clusters[1].Hosts) != 1 {
+	if got := run.Lookup().Edited(newer.Lookup().EditSince(base.Lookup())); !reflect.DeepEqual(got, want) || len(run.Clusters[1].Hosts) != 1 {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

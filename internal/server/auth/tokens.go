@@ -58,7 +58,8 @@ type Authenticator struct {
 	// edits rises with each revocation, which a look-up under way may have missed.
 	edits int
 
-	saving sync.Mutex // guards each caller's savedAt
+	reloading sync.Mutex // or an older reading could overwrite a newer
+	saving    sync.Mutex // guards each caller's savedAt
 
 	// guesses limit unknown tokens by their caller's address. Sharing a few
 	// limiters among all addresses bounds the memory.
@@ -81,6 +82,8 @@ func New(config Config) *Authenticator {
 // Reload reads all the tokens. Those that stay keep what is left of their
 // rate, and so do those that identify learns of meanwhile.
 func (a *Authenticator) Reload(ctx context.Context) error {
+	a.reloading.Lock()
+	defer a.reloading.Unlock()
 	a.mu.RLock()
 	gone := maps.Clone(a.callers)
 	a.mu.RUnlock()
@@ -151,12 +154,7 @@ func (a *Authenticator) identify(r *http.Request, hash fleet.TokenHash) (*Caller
 	if err != nil {
 		return nil, err
 	}
-	replaced, err := a.config.Store.AcceptToken(r.Context(), hash, a.config.Now())
-	if err != nil {
-		return nil, err
-	}
-	a.Forget(replaced)
-	token, err := a.config.Store.Token(r.Context(), hash)
+	token, err := a.lookUp(r.Context(), hash)
 	if errors.Is(err, storage.ErrNotFound) {
 		guesses.Allow()
 		return nil, ErrUnknownToken
@@ -171,6 +169,20 @@ func (a *Authenticator) identify(r *http.Request, hash fleet.TokenHash) (*Caller
 	a.mu.Unlock()
 	// If it is still unknown, there was a revocation meanwhile, which may have been its own.
 	return a.identify(r, hash)
+}
+
+// lookUp also finds a token that an agent has been offered, whose first use ends the old one.
+func (a *Authenticator) lookUp(ctx context.Context, hash fleet.TokenHash) (fleet.Token, error) {
+	token, err := a.config.Store.Token(ctx, hash)
+	if !errors.Is(err, storage.ErrNotFound) {
+		return token, err
+	}
+	replaced, err := a.config.Store.AcceptToken(ctx, hash, a.config.Now())
+	if err != nil {
+		return token, err
+	}
+	a.Forget(replaced)
+	return a.config.Store.Token(ctx, hash)
 }
 
 // guessesOf returns the limiter of a caller's unknown tokens, unless that is used up.

@@ -5,6 +5,7 @@ import (
 	"encoding"
 	"encoding/json"
 	"net/netip"
+	"strconv"
 	"time"
 )
 
@@ -63,6 +64,9 @@ func millis(t time.Time) int64 {
 	}
 	return t.UnixMilli()
 }
+
+// TimeLiteral returns t as SQL, for a statement that can take no further argument.
+func TimeLiteral(t time.Time) string { return strconv.FormatInt(millis(t), 10) }
 
 // A timeColumn reads NULL, too, as the zero time.
 type timeColumn struct{ time *time.Time }

@@ -33,6 +33,7 @@ type DB struct {
 	// connection. Otherwise the two are the same.
 	reader, writer *sql.DB
 	postgres       *pgxpool.Pool // nil with SQLite
+	path           string        // of the SQLite file, if there is one
 	keeper         *sql.DB       // holds a database in memory open, if this is one
 }
 
@@ -92,9 +93,10 @@ func connectPostgres(ctx context.Context, name string) (*DB, error) {
 	}
 	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, 10*time.Second)
 	// The planner takes a table of one row for one of hundreds, and would then
-	// spend half a second compiling a query that runs in a millisecond.
+	// spend half a second compiling a query that runs in a millisecond. And a plan that
+	// scans a table while it is small would be kept as a new fleet makes it grow.
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-		_, err := conn.Exec(ctx, "SET jit = off")
+		_, err := conn.Exec(ctx, "SET jit = off; SET enable_seqscan = off")
 		return err
 	}
 	pool, err := pgxpool.NewWithConfig(ctx, config)
@@ -119,7 +121,7 @@ func connectSQLite(name string) (*DB, error) {
 	if err != nil && !errors.Is(err, os.ErrExist) {
 		return nil, fmt.Errorf("creating the database: %w", err)
 	}
-	source := "file:" + (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath() + "?_pragma=busy_timeout(30000)"
+	source := sqliteURL(path)
 	writer, err := sql.Open("sqlite", source+
 		"&_txlock=immediate&_pragma=journal_mode(wal)&_pragma=synchronous(full)&_pragma=foreign_keys(on)")
 	if err != nil {
@@ -132,7 +134,11 @@ func connectSQLite(name string) (*DB, error) {
 	}
 	reader.SetMaxOpenConns(8)
 	reader.SetMaxIdleConns(8)
-	return &DB{reader: reader, writer: writer}, nil
+	return &DB{reader: reader, writer: writer, path: path}, nil
+}
+
+func sqliteURL(path string) string {
+	return "file:" + (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath() + "?_pragma=busy_timeout(30000)"
 }
 
 // IsPostgres reports whether the database is not SQLite.

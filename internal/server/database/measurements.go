@@ -3,14 +3,13 @@ package database
 import (
 	"bytes"
 	"cmp"
-	"crypto/sha256"
-	"encoding/json"
 	"fmt"
 	"iter"
 	"slices"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
+	"github.com/tracecluster/tracecluster/internal/server/records"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -27,76 +26,123 @@ const (
 // IsEvidence is the condition that picks those measurements.
 const IsEvidence = "purpose IN ('import', 'cluster')"
 
-// ImportedAtSlack is how far a host's imported_at may lag. It spares a long import
-// from writing each host for each batch, and keeps an expired host as much longer.
-const ImportedAtSlack = time.Hour
+// ForHistory is the purpose of evidence that newer evidence has superseded.
+const ForHistory Purpose = "history"
+
+// A Key tells a row of the measurements table from all others.
+type Key struct {
+	MeasuredAt int64 // in milliseconds since 1970, or 0
+	Digest     records.Digest
+}
 
 // A Measurement is a row of the measurements table.
 type Measurement struct {
-	measure.Measurement
+	records.Record
 	Purpose    Purpose
 	ReceivedAt time.Time
-
-	measuredAt   int64
-	digest, body []byte
+	// Series is the same for the rows of one import, or of one upload by an agent.
+	Series int64
 }
 
-// Encode returns the rows in the order of their keys, so that uploads which
-// overlap cannot deadlock.
-func Encode(measurements []measure.Measurement, purpose Purpose, receivedAt time.Time) ([]Measurement, error) {
-	rows, errs := make([]Measurement, len(measurements)), make([]error, len(measurements))
-	parallel.For(len(measurements), func(i int) {
-		m := measurements[i]
-		var body []byte
-		body, errs[i] = m.(json.Marshaler).MarshalJSON() // json.Marshal would read it all through once more
-		digest := sha256.Sum256(body)
-		rows[i] = Measurement{m, purpose, receivedAt, millis(m.From().Time), digest[:16], body}
-	})
-	slices.SortFunc(rows, func(a, b Measurement) int {
-		return cmp.Or(cmp.Compare(a.measuredAt, b.measuredAt), bytes.Compare(a.digest, b.digest))
-	})
-	return rows, cmp.Or(errs...)
+// Key returns the row's key.
+func (m *Measurement) Key() Key { return Key{millis(m.From().Time), m.Digest} }
+
+// TargetHost returns the id of the host that was pinged, or "".
+func (m *Measurement) TargetHost() string {
+	ping, _ := m.Measurement.(measure.Ping)
+	return ping.TargetHost
 }
 
-// InsertMeasurements returns how many of the rows were not there before.
-func (t *Tx) InsertMeasurements(rows []Measurement) (added int) {
+// RowsOf returns a row for each record.
+func RowsOf(given []records.Record, purpose Purpose, receivedAt time.Time, series int64) []Measurement {
+	rows := make([]Measurement, len(given))
+	for i, record := range given {
+		rows[i] = Measurement{record, purpose, receivedAt, series}
+	}
+	return rows
+}
+
+// InsertMeasurements returns the digests of those rows that were not there before.
+func (t *Tx) InsertMeasurements(rows []Measurement) map[records.Digest]bool {
 	const statementBytes = 1 << 20 // a larger statement saves round trips, and is copied several times
-	start, size := 0, 0
-	for i, row := range rows {
-		if size += len(row.body); size >= statementBytes || i == len(rows)-1 {
-			added += t.insertMeasurements(rows[start : i+1])
+	keyed := make([]keyedRow, len(rows))
+	for i := range rows {
+		keyed[i] = keyedRow{millis(rows[i].From().Time), &rows[i]}
+	}
+	// In the order of their keys, uploads that overlap cannot deadlock.
+	slices.SortFunc(keyed, func(a, b keyedRow) int {
+		return cmp.Or(cmp.Compare(a.measuredAt, b.measuredAt), bytes.Compare(a.Digest[:], b.Digest[:]))
+	})
+	added, start, size := make(map[records.Digest]bool, len(rows)), 0, 0
+	for i, row := range keyed {
+		if size += len(row.Packed); t.err == nil && (size >= statementBytes || i == len(rows)-1) {
+			t.insertMeasurements(keyed[start:i+1], added)
 			start, size = i+1, 0
 		}
 	}
 	return added
 }
 
-func (t *Tx) insertMeasurements(rows []Measurement) int {
-	return int(t.InsertAll("measurements", "WHERE true ON CONFLICT DO NOTHING",
-		ColumnOf("measured_at", rows, func(m Measurement) int64 { return m.measuredAt }),
-		ColumnOf("digest", rows, func(m Measurement) []byte { return m.digest }),
-		ColumnOf("host_id", rows, func(m Measurement) string { return m.From().Source }),
-		ColumnOf("received_at", rows, func(m Measurement) int64 { return millis(m.ReceivedAt) }),
-		ColumnOf("purpose", rows, func(m Measurement) string { return string(m.Purpose) }),
-		ColumnOf("body", rows, func(m Measurement) string { return string(m.body) })))
+type keyedRow struct {
+	measuredAt int64
+	*Measurement
 }
 
-// NoteChange marks a write that no clustering run has taken in. It adds a row,
-// where a counter would make writers queue for it.
-func (t *Tx) NoteChange(now time.Time) { t.Exec("INSERT INTO changes (made_at) VALUES ($1)", now) }
+func (t *Tx) insertMeasurements(rows []keyedRow, added map[records.Digest]bool) {
+	statement, argLists := t.insertion("measurements", "WHERE true ON CONFLICT DO NOTHING", []Column{
+		ColumnOf("measured_at", rows, func(m keyedRow) int64 { return m.measuredAt }),
+		ColumnOf("digest", rows, func(m keyedRow) []byte { return m.Digest[:] }),
+		ColumnOf("host_id", rows, func(m keyedRow) string { return m.From().Source }),
+		ColumnOf("target_host", rows, keyedRow.TargetHost),
+		ColumnOf("received_at", rows, func(m keyedRow) int64 { return millis(m.ReceivedAt) }),
+		ColumnOf("purpose", rows, func(m keyedRow) string { return string(m.Purpose) }),
+		ColumnOf("series", rows, func(m keyedRow) int64 { return m.Series }),
+		ColumnOf("packed", rows, func(m keyedRow) []byte { return m.Packed }),
+		ColumnOf("body", rows, func(keyedRow) string { return "" }),
+	})
+	if !t.IsPostgres() {
+		t.execPrepared(statement, argLists, func(i int) { added[rows[i].Digest] = true })
+		return
+	}
+	for digest := range Rows(t, Value[[]byte], statement+" RETURNING digest", argLists[0]...) {
+		added[records.Digest(digest)] = true
+	}
+}
 
-// Measurements yields the rows that follow "WHERE", in order. Parsing takes most
-// of the time, so it parses them a batch at a time on all cores.
+// Supersede moves evidence to the history, where it expires as an agent's answers do.
+func (t *Tx) Supersede(keys []Key) {
+	argLists := make([][]any, len(keys))
+	for i := range keys {
+		argLists[i] = []any{keys[i].MeasuredAt, keys[i].Digest[:], ForHistory}
+	}
+	t.ExecEach("UPDATE measurements SET purpose = $3 WHERE measured_at = $1 AND digest = $2 AND "+IsEvidence, argLists)
+}
+
+// A storedRow is a row before it is decoded.
+type storedRow struct {
+	Measurement
+	source, targetHost string
+	digest, body       []byte
+}
+
+func (r *storedRow) columns() []any {
+	return []any{&r.source, &r.targetHost, &r.Purpose, &r.ReceivedAt, &r.Series, &r.digest, &r.Packed, &r.body}
+}
+
+// Measurements yields the rows that follow "WHERE", in order. It decodes them a batch
+// at a time on all cores.
 func (t *Tx) Measurements(where string, args ...any) iter.Seq[Measurement] {
-	const batchSize, batchBytes = 2048, 4 << 20 // a larger batch starts fewer goroutines, and holds more memory
-	columns := func(m *Measurement) []any { return []any{&m.Purpose, &m.ReceivedAt, &m.body} }
+	const batchSize, batchBytes = 2048, 1 << 20 // a larger batch starts fewer goroutines, and holds more memory
+	const query = "SELECT host_id, target_host, purpose, received_at, series, digest, packed, body FROM measurements WHERE "
 	return func(yield func(Measurement) bool) {
-		var batch []Measurement
+		var batch []storedRow
 		var size int
 		flush := func() bool {
-			t.Fail(parseAll(batch))
-			for _, m := range batch {
-				if t.err != nil || !yield(m) {
+			errs := make([]error, len(batch))
+			parallel.For(len(batch), func(i int) { errs[i] = batch[i].decode() })
+			t.Fail(cmp.Or(errs...))
+			for _, row := range batch {
+				if t.err != nil || !yield(row.Measurement) {
 					return false
 				}
 			}
@@ -104,8 +150,8 @@ func (t *Tx) Measurements(where string, args ...any) iter.Seq[Measurement] {
 			batch, size = batch[:0], 0
 			return true
 		}
-		for m := range Rows(t, columns, "SELECT purpose, received_at, body FROM measurements WHERE "+where, args...) {
-			batch, size = append(batch, m), size+len(m.body)
+		for row := range Rows(t, (*storedRow).columns, query+where, args...) {
+			batch, size = append(batch, row), size+len(row.Packed)+len(row.body)
 			if (len(batch) == batchSize || size >= batchBytes) && !flush() {
 				return
 			}
@@ -114,13 +160,16 @@ func (t *Tx) Measurements(where string, args ...any) iter.Seq[Measurement] {
 	}
 }
 
-func parseAll(rows []Measurement) error {
-	errs := make([]error, len(rows))
-	parallel.For(len(rows), func(i int) {
-		var err error
-		if rows[i].Measurement, err = measure.Parse(rows[i].body); err != nil {
-			errs[i] = fmt.Errorf("the stored measurement %.80q: %w", rows[i].body, err)
+func (r *storedRow) decode() (err error) {
+	copy(r.Digest[:], r.digest)
+	if r.Packed == nil { // it was stored as JSON, under schema 3 or before
+		if r.Measurement.Measurement, err = measure.Parse(r.body); err != nil {
+			return fmt.Errorf("the stored measurement %.80q: %w", r.body, err)
 		}
-	})
-	return cmp.Or(errs...)
+		r.Packed, r.targetHost = records.Pack(r.Measurement.Measurement), cmp.Or(r.targetHost, r.TargetHost())
+	}
+	if r.Measurement.Measurement, err = records.Unpack(r.Packed, r.source, r.targetHost); err != nil {
+		return fmt.Errorf("a stored measurement by %q: %w", r.source, err)
+	}
+	return nil
 }

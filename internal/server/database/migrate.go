@@ -54,10 +54,21 @@ func (db *DB) migrateTables(ctx context.Context, dialect goose.Dialect, dir stri
 		return err
 	}
 	if stored > known {
-		return fmt.Errorf("its schema is version %d, and this release knows only %d; run a newer release", stored, known)
+		return db.checkCompatible(ctx, stored, known)
 	}
 	_, err = provider.Up(ctx)
 	return err
+}
+
+// checkCompatible lets this release run beside a newer one, whose migrations have only added to the schema.
+func (db *DB) checkCompatible(ctx context.Context, stored, known int64) error {
+	var oldest int64
+	t := db.Read(ctx)
+	if t.Scan([]any{&oldest}, "SELECT oldest_schema FROM compatibility"); t.Err() == nil && oldest > known {
+		return fmt.Errorf("its schema is version %d, which needs a release that knows version %d, and this one knows only %d; run a newer release",
+			stored, oldest, known)
+	}
+	return t.Err()
 }
 
 func migrateQueue[Tx any](ctx context.Context, driver riverdriver.Driver[Tx]) error {

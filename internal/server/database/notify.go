@@ -57,11 +57,18 @@ func (db *DB) Listen(ctx context.Context, wake func()) error {
 // WithLock calls do while it holds a named lock, or returns [ErrLocked]. It
 // saves work and no more: a replica that is cut off loses its lock unawares.
 func (db *DB) WithLock(ctx context.Context, name string, do func() error) error {
+	return db.WithLease(ctx, name, func(context.Context) error { return do() })
+}
+
+// WithLease is [DB.WithLock] for work that goes on for long. Its context ends within a
+// heartbeat or two of losing the lock. An SQLite file has no locks, and grants every lease.
+func (db *DB) WithLease(ctx context.Context, name string, do func(context.Context) error) error {
 	if db.postgres == nil {
-		return do()
+		return do(ctx)
 	}
 	return db.withOwnConn(ctx, func(conn *pgx.Conn) error {
-		// The lock ends with the connection, which ends if this replica hangs.
+		// The lock ends with the connection, which ends if this replica hangs. A lock
+		// of the session would outlast it behind a pooler.
 		if _, err := conn.Exec(ctx, "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '30s'"); err != nil {
 			return err
 		}
@@ -73,19 +80,29 @@ func (db *DB) WithLock(ctx context.Context, name string, do func() error) error 
 		if !won {
 			return ErrLocked
 		}
+		held, lose := context.WithCancel(ctx)
+		defer lose()
 		done := make(chan error)
-		go func() { done <- do() }()
-		for {
-			select {
-			case err := <-done:
-				// Closing alone would let the next step find the lock still held.
-				_, _ = conn.Exec(ctx, "ROLLBACK")
-				return err
-			case <-time.After(heartbeat):
-				_ = ping(ctx, conn) // at worst another replica does the same work
-			}
-		}
+		go func() {
+			err := do(held)
+			lose()
+			done <- err
+		}()
+		// Closing alone would let the next taker find the lock still held.
+		defer conn.Exec(ctx, "ROLLBACK") //nolint:errcheck // the lock ends with the connection anyway
+		keepAlive(held, conn)
+		lose()
+		return <-done
 	})
+}
+
+// keepAlive returns when ctx ends or the connection fails.
+func keepAlive(ctx context.Context, conn *pgx.Conn) {
+	for ctx.Err() == nil && ping(context.WithoutCancel(ctx), conn) == nil {
+		quiet, cancel := context.WithTimeout(ctx, heartbeat)
+		_, _ = conn.WaitForNotification(quiet) // none comes, but it ends at once if Postgres closes the connection
+		cancel()
+	}
 }
 
 // withOwnConn gives use a connection of its own, which takes no room in the pool.

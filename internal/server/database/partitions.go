@@ -24,24 +24,24 @@ const (
 )
 
 // RotatePartitions makes the partitions of the coming days, and drops those that end
-// before a time. It reports whether it dropped any.
-func (db *DB) RotatePartitions(ctx context.Context, now, expiredBefore time.Time) (dropped bool, err error) {
+// before a time.
+func (db *DB) RotatePartitions(ctx context.Context, now, expiredBefore time.Time) error {
 	if db.postgres == nil {
-		return false, nil
+		return nil
 	}
 	if err := db.dropFence(ctx); err != nil { // a crash may have left one
-		return false, err
+		return err
 	}
 	t := db.Read(ctx)
 	tables := Collect(t, Value[string],
 		"SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid WHERE inhparent = 'measurements'::regclass")
 	if t.Err() != nil {
-		return false, t.Err()
+		return t.Err()
 	}
 	for ahead := range daysAhead + 1 {
 		if start := now.UTC().Truncate(day).AddDate(0, 0, ahead); !slices.Contains(tables, start.Format(dayTable)) {
 			if err := db.addDay(ctx, start, now); err != nil {
-				return false, err
+				return err
 			}
 		}
 	}
@@ -50,13 +50,14 @@ func (db *DB) RotatePartitions(ctx context.Context, now, expiredBefore time.Time
 			continue
 		}
 		// Imports have a lifetime of their own, so they move to the rest.
-		done, err := db.alter(ctx, fmt.Sprintf(`ALTER TABLE measurements DETACH PARTITION %[1]s;
-			INSERT INTO measurements SELECT * FROM %[1]s WHERE purpose = 'import'; DROP TABLE %[1]s`, table))
-		if dropped = dropped || done; err != nil {
-			return dropped, err
+		_, err := db.alter(ctx, fmt.Sprintf(`ALTER TABLE measurements DETACH PARTITION %[1]s;
+			INSERT INTO measurements SELECT * FROM %[1]s WHERE purpose = 'import'; DROP TABLE %[1]s;
+			INSERT INTO changes (made_at, kind) VALUES (%s, '%s')`, table, TimeLiteral(now), Reload))
+		if err != nil {
+			return err
 		}
 	}
-	return dropped, nil
+	return nil
 }
 
 // addDay makes a day's partition, if it can do so without holding up the uploads.

@@ -115,7 +115,7 @@ func (t *Tx) ExecEach(statement string, argLists [][]any) int64 {
 	case t.db.postgres != nil:
 		return t.execBatch(statement, argLists)
 	default:
-		return t.execPrepared(statement, argLists)
+		return t.execPrepared(statement, argLists, func(int) {})
 	}
 }
 
@@ -131,14 +131,18 @@ func (t *Tx) execBatch(statement string, argLists [][]any) (changed int64) {
 	return changed
 }
 
-func (t *Tx) execPrepared(statement string, argLists [][]any) (changed int64) {
+// execPrepared tells which of the lists of arguments changed a row.
+func (t *Tx) execPrepared(statement string, argLists [][]any, tell func(i int)) (changed int64) {
 	prepared, err := t.sql.PrepareContext(t.ctx, statement)
 	if t.Fail(err); err != nil {
 		return 0
 	}
 	defer prepared.Close() //nolint:errcheck // the commit has the last word
 	for i := 0; i < len(argLists) && t.err == nil; i++ {
-		changed += t.changed(prepared.ExecContext(t.ctx, toStored(argLists[i])...))
+		if rows := t.changed(prepared.ExecContext(t.ctx, toStored(argLists[i])...)); rows > 0 {
+			changed += rows
+			tell(i)
+		}
 	}
 	return changed
 }

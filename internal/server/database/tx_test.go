@@ -28,7 +28,7 @@ func TestATransactionEndsWithItsFirstErrorAndLeavesNothing(t *testing.T) {
 		} {
 			var later int64
 			err := db.Write(t.Context(), func(tx *database.Tx) {
-				tx.NoteChange(time.Now())
+				tx.NoteChange(database.Recluster, time.Now())
 				fail(tx)
 				later = tx.Exec("UPDATE progress SET runs = 1")
 				tx.Fail(errors.New("a second error"))

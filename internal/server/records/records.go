@@ -1,146 +1,52 @@
-// Package records reads the body of an upload. It decodes each record once, and
-// stops at the first that is bad, so a refusal costs no more than an acceptance.
+// Package records has the forms that a measurement takes on its way into the
+// database: the text of an upload, the digest by which a repeat is known, and the
+// packed bytes that are stored.
 package records
 
 import (
-	"bytes"
-	"errors"
-	"net/http"
-	"slices"
-	"sync/atomic"
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
 
-	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/compute/parallel"
-	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-const jsonSpace = " \t\r\n"
+// A Digest is the same for two measurements only if they are. It is taken of the
+// canonical text, which is what MarshalJSON writes. Digests are stored.
+type Digest [16]byte
 
-var (
-	errCutShort = errors.New("the JSON is cut short")
-	errNoComma  = errors.New("a comma is missing before it")
-)
-
-// Parse reads one JSON array of measurements, or a series of them. Its error is
-// a problem document that says where the fault is.
-func Parse(body []byte) ([]measure.Measurement, error) {
-	s := splitter{body: body}
-	if s.skipSpace(); s.at == len(body) {
-		return nil, problem.BadRequest("the body is empty; send a JSON array, JSON lines or one measurement")
-	}
-	isArray := s.take('[')
-	records := s.split(isArray)
-	if len(records) > api.MaxUploadRecords {
-		return nil, problem.New(http.StatusRequestEntityTooLarge,
-			"the body has more than the limit of %d records; send them in parts", api.MaxUploadRecords)
-	}
-	measurements := parseAll(records)
-	if i := slices.IndexFunc(records, func(r record) bool { return r.err != nil }); i >= 0 {
-		p := problem.BadRequest("record %d, line %d: %.500v; nothing was stored", i+1, lineAt(body, records[i].offset), records[i].err)
-		p.Record = i + 1
-		return nil, p
-	}
-	rest := bytes.Trim(body[s.at:], jsonSpace)
-	switch {
-	case isArray && len(rest) == 0:
-		return nil, problem.BadRequest("the array has no closing bracket; nothing was stored")
-	case isArray && string(rest) != "]", !isArray && len(rest) > 0:
-		return nil, problem.BadRequest("line %d: the records end in the stray text %.20q; nothing was stored", lineAt(body, s.at), rest)
-	}
-	return measurements, nil
+func digestOf(canonical []byte) Digest {
+	sum := sha256.Sum256(canonical)
+	return Digest(sum[:len(Digest{})])
 }
 
-func lineAt(body []byte, offset int) int { return 1 + bytes.Count(body[:offset], []byte("\n")) }
-
-// A record is the text of one JSON value, which may be faulty.
-type record struct {
-	text   []byte
-	offset int
-	err    error
+// A Record is a valid measurement that is ready to be stored.
+type Record struct {
+	measure.Measurement
+	Digest Digest
+	Packed []byte
 }
 
-// parseAll sets the error of the first bad record, and may pass over those after it.
-func parseAll(records []record) []measure.Measurement {
-	measurements := make([]measure.Measurement, len(records))
-	var bad atomic.Int64
-	bad.Store(int64(len(records)))
-	parallel.For(len(records), func(i int) {
-		r := &records[i]
-		if r.err != nil || int64(i) > bad.Load() {
-			return
-		}
-		if measurements[i], r.err = measure.Parse(r.text); r.err != nil {
-			bad.Store(int64(i))
-			if r.err.Error() == "unexpected end of JSON input" { // package json has no name for this one
-				r.err = errCutShort
-			}
-		}
-	})
-	return measurements
+// Of takes measurements that are as [measure.Parse] would return them.
+func Of(measurements ...measure.Measurement) ([]Record, error) {
+	records, errs := make([]Record, len(measurements)), make([]error, len(measurements))
+	parallel.For(len(measurements), func(i int) { records[i], errs[i] = recordOf(measurements[i]) })
+	return records, cmp.Or(errs...)
 }
 
-// A splitter finds where values end by their brackets and quotes alone, which is
-// many times as fast as a decoder. Whether they are JSON is for the parser to say.
-type splitter struct {
-	body []byte
-	at   int
+func recordOf(m measure.Measurement) (Record, error) {
+	text, err := m.(json.Marshaler).MarshalJSON() // json.Marshal would read it all through once more
+	return Record{m, digestOf(text), Pack(m)}, err
 }
 
-// split stops at a closing bracket, at a fault, or one record past the limit.
-func (s *splitter) split(isArray bool) (records []record) {
-	for len(records) <= api.MaxUploadRecords {
-		if s.skipSpace(); s.at == len(s.body) || s.body[s.at] == ']' || s.body[s.at] == '}' {
-			break
-		}
-		if isArray && len(records) > 0 && !s.take(',') {
-			return append(records, record{offset: s.at, err: errNoComma})
-		}
-		s.skipSpace()
-		start := s.at
-		s.skipValue()
-		records = append(records, record{text: s.body[start:s.at], offset: start})
-		if s.at == start || s.body[start] != '{' {
-			break // it is no measurement, and the parser says what it is
-		}
+func parseRecord(text []byte) (Record, error) {
+	if m, ok := scanCanonical(text); ok {
+		return Record{m, digestOf(text), Pack(m)}, nil
 	}
-	return records
-}
-
-func (s *splitter) skipSpace() { s.at = len(s.body) - len(bytes.TrimLeft(s.body[s.at:], jsonSpace)) }
-
-func (s *splitter) take(c byte) bool {
-	found := s.body[s.at] == c
-	if found {
-		s.at++
+	m, err := measure.Parse(text)
+	if err != nil {
+		return Record{}, err
 	}
-	return found
-}
-
-func (s *splitter) skipValue() {
-	body, start, depth, i := s.body, s.at, 0, s.at
-	for ; i < len(body); i++ {
-		switch body[i] {
-		case '"':
-			for i++; i < len(body) && body[i] != '"'; i++ {
-				if body[i] == '\\' {
-					i++
-				}
-			}
-		case '{', '[':
-			depth++
-		case '}', ']':
-			if depth--; depth == 0 {
-				s.at = i + 1
-				return
-			}
-			fallthrough
-		case ',', ' ', '\t', '\r', '\n':
-			if depth <= 0 {
-				s.at = max(i, start+1)
-				return
-			}
-		}
-	}
-	s.at = len(body)
+	return recordOf(m)
 }

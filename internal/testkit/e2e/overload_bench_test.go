@@ -95,10 +95,10 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func startLoaded(b *testing.B, program, database string) *loadedServer {
+func startLoaded(b *testing.B, program, database string, flags ...string) *loadedServer {
 	s := &loadedServer{b: b}
 	log := must(os.Create(filepath.Join(b.TempDir(), "log")))
-	cmd := exec.CommandContext(b.Context(), program, "serve", "--listen", "127.0.0.1:0", "--database", database, "--token", token)
+	cmd := exec.CommandContext(b.Context(), program, append([]string{"serve", "--listen", "127.0.0.1:0", "--database", database, "--token", token}, flags...)...)
 	cmd.Stderr = log
 	must(0, cmd.Start())
 	b.Cleanup(func() { _, _ = cmd.Wait(), log.Close() }) // its context has ended it
@@ -209,7 +209,11 @@ func (s *loadedServer) overload(bodies ...[]byte) {
 	for _, status := range []int{http.StatusOK, http.StatusBadRequest, http.StatusServiceUnavailable} {
 		s.b.ReportMetric(float64(answers[status].Load()), fmt.Sprint("got-", status))
 	}
-	s.b.ReportMetric(figure(fmt.Sprintf("/proc/%d/status", s.pid), "VmHWM:")/1024, "peak-MiB")
+	s.b.ReportMetric(s.peakMiB(), "peak-MiB")
+}
+
+func (s *loadedServer) peakMiB() float64 {
+	return figure(fmt.Sprintf("/proc/%d/status", s.pid), "VmHWM:") / 1024
 }
 
 // BenchmarkOverload gives a server a fleet, watchers that stall, and then

@@ -104,6 +104,9 @@ func (s *Server) URL(tb testing.TB) string {
 	return s.url(name)
 }
 
+// PID returns that of the process whose children all the others are.
+func (s *Server) PID() int { return s.process.Pid }
+
 // Kill ends the server as a crash would.
 func (s *Server) Kill() {
 	_ = s.process.Kill() // it may have ended already
