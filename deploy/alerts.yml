@@ -43,6 +43,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: No audit has ended for two days.
+      - alert: TraceclusterDrift
+        expr: max by (job) (tracecluster_drifted_hosts) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} hosts sit elsewhere than their labels say. Run tracecluster drift."
 
   - name: tracecluster-agent
     rules:

@@ -119,7 +119,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"rtt a b":                             "or a server with --server",
 		"nearest a - --server other":          "not both",
 		"export":                              "name a format",
-		"export yaml -":                       "choose one of kubernetes",
+		"export yaml -":                       "choose one of kubectl",
 		"export prometheus - --target-port 0": "--target-port",
 		"status":                              "--server URL",
 		"report --by size":                    "algorithm, cluster or host",

@@ -123,11 +123,14 @@ func TestCommandsOnAServer(t *testing.T) {
 	t.Run("answer as the files do", func(t *testing.T) {
 		commandLines := []string{"rtt .. =d", "rtt <i>&x a/b?c#%41", "rtt .. lost", "nearest .. --count 2", "nearest lost --format json"}
 		for _, format := range export.Formats() {
-			commandLines = append(commandLines, "export --target-port 9115 "+format.Name)
+			if !strings.HasPrefix(format.Name, "slurm") && !format.NeedsOptions() { // those can hold none of these hosts
+				commandLines = append(commandLines, "export --target-port 9115 "+format.Name)
+			}
 		}
 		for _, commandLine := range commandLines {
 			expect(t, commandLine, "^"+regexp.QuoteMeta(expect(t, commandLine+" -", `(?s)(.+)`)[0])+"$")
 		}
+		expectFailure(t, "export slurm", "the topology would be empty")
 	})
 
 	t.Run("report no estimate as a measurement", func(t *testing.T) {

@@ -48,7 +48,7 @@ c0,,0,9,,,,,
 c2,c0,1,5,,,,,
 c4,c2,2,3,,,,,
 c3,c2,2,2,,,,,
-c1,c0,1,4,0.250,192.0.2.1,`} {
+c1,c0,1,4,0.250,192.0.2.1,,,`} {
 		if got := written(t, func(w io.Writer) error { return Tree(w, format, tree) }); got != want {
 			t.Errorf("got%s\nwant%s", got, want)
 		}

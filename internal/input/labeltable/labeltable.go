@@ -26,6 +26,7 @@ func Read(ctx context.Context, paths []string, options input.Options, keys []str
 	hosts := map[string]label.Set{}
 	options.Strict = true
 	_, err := input.Read(ctx, paths, options, func(f *input.File) string {
+		f.SkipBlankLines()
 		t, found := findHeader(f)
 		if !found {
 			return `it has no row of headings with "host" and at least one label, as in host,site,rack`
