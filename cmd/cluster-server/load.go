@@ -54,7 +54,7 @@ func generateLoad(ctx context.Context, out io.Writer, config load.Config, limit,
 	}
 	defer fleet.Wait()
 	defer stop(nil)
-	began, lookUps := time.Now(), fleet.TimeLookUps(ctx)
+	began, lookUps := time.Now(), load.TimeLookUps(ctx, fleet.Admin, fleet.Network.Hosts())
 	if err := fleet.Join(ctx, fleet.Network.Hosts()...); err != nil {
 		return errors.Join(err, context.Cause(ctx))
 	}

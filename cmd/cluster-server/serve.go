@@ -10,12 +10,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/cli"
+	"github.com/tracecluster/tracecluster/internal/compute/parallel"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/server/budget"
 )
 
 const defaultListen = "127.0.0.1:8080"
+
+// spareThreads answer calls while a run takes every core. The look-ups of BenchmarkLiveFleets notice fewer.
+const spareThreads = 4
 
 const newTokenNotice = `This is the administrator's token. Keep it, for only its hash is stored:
 
@@ -56,6 +60,7 @@ func newServeCommand() *cobra.Command {
 		if capBytes := budget.FitHeapToCap(); capBytes > 0 {
 			config.Log.Info("keeping within the control group's memory", "cap_mib", capBytes>>20)
 		}
+		parallel.AddSpareThreads(spareThreads)
 		listener, err := listen(ctx, *address)
 		if err != nil {
 			return err

@@ -9,6 +9,16 @@ import (
 	"sync/atomic"
 )
 
+// spare counts the threads that loops leave alone.
+var spare atomic.Int32
+
+// AddSpareThreads lets the program run so many more goroutines at once, which loops do not
+// use. Short tasks then need not wait for a loop's time slice to end.
+func AddSpareThreads(n int) {
+	spare.Add(int32(n))
+	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + n)
+}
+
 // For calls body(i) for each i from 0 to n-1, in no fixed order. The outcome
 // does not depend on the number of cores if body(i) writes only to slot i.
 func For(n int, body func(i int)) {
@@ -17,7 +27,7 @@ func For(n int, body func(i int)) {
 
 // ForWith is [For] with scratch space: each worker makes its own, once.
 func ForWith[S any](n int, scratch func() S, body func(scratch S, i int)) {
-	workers := min(runtime.GOMAXPROCS(0), n)
+	workers := min(max(1, runtime.GOMAXPROCS(0)-int(spare.Load())), n)
 	if workers == 0 {
 		return
 	}

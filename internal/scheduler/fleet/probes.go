@@ -140,8 +140,10 @@ func (s *Store) queryProbes(ctx context.Context, queries []*probeQuery) error {
 	return t.Err()
 }
 
-// AwaitedHosts returns the hosts that have outstanding probes.
+// AwaitedHosts returns the hosts that have outstanding probes, in byte order.
 func (s *Store) AwaitedHosts(ctx context.Context, now time.Time) ([]string, error) {
 	t := s.DB.Read(ctx)
-	return database.Collect(t, database.Value[string], "SELECT DISTINCT host_id FROM probes WHERE deadline > $1", now), t.Err()
+	// Grouping by an expression keeps the database from walking all of the primary key.
+	hosts := database.Rows(t, database.Value[string], "SELECT DISTINCT host_id || '' FROM probes WHERE deadline > $1", now)
+	return slices.Sorted(hosts), t.Err()
 }

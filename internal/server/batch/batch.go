@@ -3,6 +3,7 @@ package batch
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 )
@@ -13,6 +14,8 @@ const (
 	// gap is the least time from one batch to the next while calls are queueing. A longer
 	// one makes larger batches, which cost less for each call, and delays each call as much.
 	gap = 10 * time.Millisecond
+	// The callers of a batch go on releasedAtOnce at a time, so that other work gets its turn between them.
+	releasedAtOnce, releasePause = 8, time.Millisecond
 	// timeout ends a batch whose database hangs. No caller's context can, since it is shared.
 	timeout = time.Minute
 )
@@ -122,7 +125,12 @@ func (q *Queue[T]) runBatch(ctx context.Context, batch []call[T]) {
 		items[i] = c.item
 	}
 	err := q.do(ctx, items)
-	for _, c := range batch {
-		c.done <- err
-	}
+	go func() {
+		for some := range slices.Chunk(batch, releasedAtOnce) {
+			for _, c := range some {
+				c.done <- err
+			}
+			time.Sleep(releasePause)
+		}
+	}()
 }

@@ -73,7 +73,9 @@ func (db *DB) WithLease(ctx context.Context, name string, do func(context.Contex
 			return err
 		}
 		var won bool
-		err := conn.QueryRow(ctx, "SELECT pg_try_advisory_xact_lock($1)", lockBase+int64(crc32.ChecksumIEEE([]byte(name)))).Scan(&won)
+		// A prepared statement would keep its snapshot, and so keep Postgres from clearing dead rows away.
+		key := lockBase + int64(crc32.ChecksumIEEE([]byte(name)))
+		err := conn.QueryRow(ctx, "SELECT pg_try_advisory_xact_lock($1::bigint)", pgx.QueryExecModeSimpleProtocol, key).Scan(&won)
 		if err != nil {
 			return err
 		}

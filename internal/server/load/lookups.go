@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/clustering"
 )
 
 // lookUpEvery paces the look-ups. Each starts on time, however slow the last one is.
@@ -28,8 +29,7 @@ func (l Latencies) Percentile(p int) time.Duration {
 
 // TimeLookUps asks for the clusters of random hosts, until stop is called. An answer
 // that a host has none yet counts as any other, and a call that fails counts as a call that timed out.
-func (f *Fleet) TimeLookUps(ctx context.Context) (stop func() Latencies) {
-	hosts := f.Network.Hosts()
+func TimeLookUps(ctx context.Context, client *api.ClientWithResponses, hosts []clustering.Host) (stop func() Latencies) {
 	var mu sync.Mutex
 	var latencies Latencies
 	var calls sync.WaitGroup
@@ -37,7 +37,7 @@ func (f *Fleet) TimeLookUps(ctx context.Context) (stop func() Latencies) {
 	calls.Go(func() {
 		for pause(pacing, lookUpEvery) {
 			calls.Go(func() {
-				took := timeLookUp(ctx, f.Admin, hosts[rand.IntN(len(hosts))].ID)
+				took := timeLookUp(ctx, client, hosts[rand.IntN(len(hosts))].ID)
 				mu.Lock()
 				defer mu.Unlock()
 				latencies = append(latencies, took)

@@ -1,15 +1,20 @@
 package e2e
 
 import (
+	"bytes"
 	"context"
 	"crypto/x509"
 	"database/sql"
 	"encoding/pem"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,7 +22,9 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/internal/cli/remote"
 	"github.com/tracecluster/tracecluster/internal/server/load"
+	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
@@ -30,8 +37,8 @@ const timedNewcomers, costedNewcomers = 5, 30
 type liveFleet struct {
 	*load.Fleet
 	*loadedServer
-	postgres *pgtest.Server // nil on SQLite
-	database string
+	postgres              *pgtest.Server // nil on SQLite
+	database, certificate string
 }
 
 // BenchmarkLiveFleets takes each fleet through its first survey, an audit, a rest and
@@ -56,6 +63,7 @@ func (f *liveFleet) run(b *testing.B, program string, agents int) {
 	ctx, cancel := context.WithTimeout(b.Context(), 45*time.Minute)
 	defer cancel()
 	transport, flags := certify(b)
+	f.certificate = flags[1]
 	f.loadedServer = startLoaded(b, program, f.database, flags...)
 	f.Fleet = must(load.New(ctx, load.Config{Server: f.url, Token: token, Hosts: agents + timedNewcomers + costedNewcomers, Seed: 1, Transport: transport}))
 	hosts := f.Network.Hosts()
@@ -103,18 +111,47 @@ func certify(b *testing.B) (*http.Transport, []string) {
 }
 
 func (f *liveFleet) phase(ctx context.Context, name string, work func()) {
-	began, cpu, probes, lookUps := time.Now(), f.cpu(), f.Probes.Load(), f.TimeLookUps(ctx)
+	began, cpu, probes, lookUps := time.Now(), f.cpu(), f.Probes.Load(), f.timeLookUps(ctx)
 	work()
 	f.b.ReportMetric(time.Since(began).Seconds(), name+"-s")
 	f.b.ReportMetric((f.cpu() - cpu).Seconds(), name+"-cpu-s")
 	f.b.ReportMetric(float64(f.Probes.Load()-probes), name+"-probes")
-	f.b.ReportMetric(1000*lookUps().Percentile(99).Seconds(), name+"-look-up-p99-ms")
+	f.b.ReportMetric(1000*lookUps().Seconds(), name+"-look-up-p99-ms")
 }
 
-// rest measures two polls of each agent.
+// lookUpsFor holds the server's URL, its certificate's file and its number of hosts.
+const lookUpsFor = "LOOK_UPS_FOR"
+
+// timeLookUps returns their 99th percentile. They come from a process of their own, in
+// which they do not queue behind the stand-ins.
+func (f *liveFleet) timeLookUps(ctx context.Context) (stop func() time.Duration) {
+	var out bytes.Buffer
+	cmd := exec.CommandContext(ctx, os.Args[0], "-test.run", "^$", "-test.bench", "^BenchmarkLookUpsUntilInputEnds$")
+	cmd.Env, cmd.Stdout = append(os.Environ(), fmt.Sprint(lookUpsFor, "=", f.url, " ", f.certificate, " ", len(f.Network.Hosts()))), &out
+	in := must(cmd.StdinPipe())
+	must(0, cmd.Start())
+	return func() time.Duration {
+		must(0, errors.Join(in.Close(), cmd.Wait()))
+		return must(time.ParseDuration(regexp.MustCompile(`p99=(\S+)`).FindStringSubmatch(out.String())[1]))
+	}
+}
+
+// BenchmarkLookUpsUntilInputEnds is that process.
+func BenchmarkLookUpsUntilInputEnds(b *testing.B) {
+	server, size := remote.Flags{Token: token}, 0
+	if _, err := fmt.Sscan(os.Getenv(lookUpsFor), &server.URL, &server.CAFile, &size); err != nil {
+		b.Skip("BenchmarkLiveFleets runs this")
+	}
+	stop := load.TimeLookUps(b.Context(), must(server.Client()), must(netsim.CompanyOf(size).Generate(netsim.Config{})).Hosts())
+	must(io.Copy(io.Discard, os.Stdin))
+	fmt.Printf("p99=%v\n", stop().Percentile(99))
+	b.SkipNow() // or it would be run again
+}
+
+// rest measures one poll of each agent.
 func (f *liveFleet) rest(ctx context.Context) {
-	const length = 50 * time.Second
-	time.Sleep(10 * time.Second)
+	const length = 25 * time.Second
+	time.Sleep(2 * time.Second)
 	polls, cpu, rows := f.Polls.Load(), f.cpu(), f.transactions(ctx)
 	time.Sleep(length)
 	f.b.ReportMetric(float64(f.Polls.Load()-polls), "rest-polls")
