@@ -792,8 +792,17 @@ type SampleMembersParams struct {
 
 // GetExportParams defines parameters for GetExport.
 type GetExportParams struct {
-	// Port The port of each target, for `prometheus`.
+	// Port The port of each target, for `prometheus` and `envoy`.
 	Port *int `form:"port,omitempty" json:"port,omitempty"`
+
+	// Among List only these hosts, as in a `Question`. It may be repeated.
+	Among *[]string `form:"among,omitempty" json:"among,omitempty"`
+
+	// From For `envoy`, the host or address that it runs on.
+	From *string `form:"from,omitempty" json:"from,omitempty"`
+
+	// Service For `envoy`, the name of its cluster.
+	Service *string `form:"service,omitempty" json:"service,omitempty"`
 }
 
 // ListHostsParams defines parameters for ListHosts.
@@ -1078,6 +1087,8 @@ type ClientInterface interface {
 	SampleMembers(ctx context.Context, id ClusterID, params *SampleMembersParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// GetExport The current version, for another system
+	//
+	// The status is 409 if the file would list no host, since the other system would take that at its word.
 	//
 	// Corresponds with GET /v1/exports/{format} (the `GetExport` operationId).
 	GetExport(ctx context.Context, format string, params *GetExportParams, reqEditors ...RequestEditorFn) (*http.Response, error)
@@ -1569,6 +1580,8 @@ func (c *Client) SampleMembers(ctx context.Context, id ClusterID, params *Sample
 }
 
 // GetExport The current version, for another system
+//
+// The status is 409 if the file would list no host, since the other system would take that at its word.
 //
 // Corresponds with GET /v1/exports/{format} (the `GetExport` operationId).
 func (c *Client) GetExport(ctx context.Context, format string, params *GetExportParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
@@ -2630,6 +2643,42 @@ func NewGetExportRequest(server string, format string, params *GetExportParams) 
 
 		}
 
+		if params.Among != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "among", *params.Among, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "array", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.From != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "from", *params.From, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Service != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "service", *params.Service, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
 		if encoded := queryValues.Encode(); encoded != "" {
 			rawQueryFragments = append(rawQueryFragments, encoded)
 		}
@@ -3554,6 +3603,8 @@ type ClientWithResponsesInterface interface {
 	SampleMembersWithResponse(ctx context.Context, id ClusterID, params *SampleMembersParams, reqEditors ...RequestEditorFn) (*SampleMembersResponse, error)
 
 	// GetExportWithResponse The current version, for another system
+	//
+	// The status is 409 if the file would list no host, since the other system would take that at its word.
 	//
 	// Returns a wrapper object for the known response body format(s).
 	//
@@ -5523,6 +5574,8 @@ func (c *ClientWithResponses) SampleMembersWithResponse(ctx context.Context, id 
 }
 
 // GetExportWithResponse The current version, for another system
+//
+// The status is 409 if the file would list no host, since the other system would take that at its word.
 //
 // Returns a wrapper object for the known response body format(s).
 //
@@ -7577,6 +7630,45 @@ func (siw *ServerInterfaceWrapper) GetExport(w http.ResponseWriter, r *http.Requ
 			siw.ErrorHandlerFunc(w, r, &RequiredParamError{ParamName: "port"})
 		} else {
 			siw.ErrorHandlerFunc(w, r, &InvalidParamFormatError{ParamName: "port", Err: err})
+		}
+		return
+	}
+
+	// ------------- Optional query parameter "among" -------------
+
+	err = runtime.BindQueryParameterWithOptions("form", true, false, "among", r.URL.Query(), &params.Among, runtime.BindQueryParameterOptions{Type: "array", Format: ""})
+	if err != nil {
+		var requiredError *runtime.RequiredParameterError
+		if errors.As(err, &requiredError) {
+			siw.ErrorHandlerFunc(w, r, &RequiredParamError{ParamName: "among"})
+		} else {
+			siw.ErrorHandlerFunc(w, r, &InvalidParamFormatError{ParamName: "among", Err: err})
+		}
+		return
+	}
+
+	// ------------- Optional query parameter "from" -------------
+
+	err = runtime.BindQueryParameterWithOptions("form", true, false, "from", r.URL.Query(), &params.From, runtime.BindQueryParameterOptions{Type: "string", Format: ""})
+	if err != nil {
+		var requiredError *runtime.RequiredParameterError
+		if errors.As(err, &requiredError) {
+			siw.ErrorHandlerFunc(w, r, &RequiredParamError{ParamName: "from"})
+		} else {
+			siw.ErrorHandlerFunc(w, r, &InvalidParamFormatError{ParamName: "from", Err: err})
+		}
+		return
+	}
+
+	// ------------- Optional query parameter "service" -------------
+
+	err = runtime.BindQueryParameterWithOptions("form", true, false, "service", r.URL.Query(), &params.Service, runtime.BindQueryParameterOptions{Type: "string", Format: ""})
+	if err != nil {
+		var requiredError *runtime.RequiredParameterError
+		if errors.As(err, &requiredError) {
+			siw.ErrorHandlerFunc(w, r, &RequiredParamError{ParamName: "service"})
+		} else {
+			siw.ErrorHandlerFunc(w, r, &InvalidParamFormatError{ParamName: "service", Err: err})
 		}
 		return
 	}

@@ -602,6 +602,30 @@ paths:
               schema: { $ref: "#/components/schemas/LabelReceipt" }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/hosts/{id}/rename:
+    post:
+      operationId: renameHost
+      tags: [tree]
+      summary: Give a host another id
+      x-roles: [admin]
+      description: |
+        Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+        id is taken, or if the agent is live: that renames its host when it is started with the new id.
+      parameters:
+        - $ref: "#/components/parameters/HostID"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Renaming" }
+      responses:
+        "200":
+          description: The next version has the host under its new id.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Renaming" }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/names:
     post:
       operationId: setName
@@ -725,7 +749,7 @@ paths:
       summary: Order hosts by their distance from a host or an address
       x-roles: [admin, reader, node]
       description: |
-        The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+        The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
         The status is 404 if `from` has no known place.
       requestBody:
         required: true
@@ -765,17 +789,33 @@ paths:
       operationId: getExport
       summary: The current version, for another system
       x-roles: [admin, reader, node]
+      description: The status is 409 if the file would list no host, since the other system would take that at its word.
       parameters:
         - name: format
           in: path
           required: true
-          description: "`kubernetes`, `slurm`, `ansible`, `prometheus`, `graphml`, `dot`, `alto-network-map`, `alto-cost-map` or `alto-endpoint-property`."
+          description: "`kubectl`, `kubernetes`, `slurm`, `slurm-block`, `slurm-yaml`, `ansible`, `prometheus`, `envoy`, `graphml`, `dot`, `alto-network-map`, `alto-cost-map` or `alto-endpoint-property`."
           schema: { type: string }
         - name: port
           in: query
           x-go-type-skip-optional-pointer: false
-          description: The port of each target, for `prometheus`.
+          description: The port of each target, for `prometheus` and `envoy`.
           schema: { type: integer, minimum: 1, maximum: 65535 }
+        - name: among
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: List only these hosts, as in a `Question`. It may be repeated.
+          schema: { type: array, items: { type: string } }
+        - name: from
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: For `envoy`, the host or address that it runs on.
+          schema: { type: string }
+        - name: service
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: For `envoy`, the name of its cluster.
+          schema: { type: string }
       responses:
         "200":
           description: The file, in its format's own media type.
@@ -1622,6 +1662,13 @@ components:
         tier: { type: integer, minimum: 0, x-go-type-skip-optional-pointer: false }
         name: { type: string, description: "One line of at most 255 characters. If it is empty, the labels decide again." }
 
+    Renaming:
+      description: A host's new id.
+      type: object
+      required: [to]
+      properties:
+        to: { type: string }
+
     Drift:
       description: The labels, checked against one version.
       type: object
@@ -1670,6 +1717,10 @@ components:
       required: [revision]
       properties:
         revision: { type: string, description: "Opaque. It changes with the version, the estimates, the labels and the names." }
+        silent:
+          description: The hosts whose agents have stopped calling. No call ends early for a change in these.
+          type: array
+          items: { type: string }
 
     Topology:
       description: The named tree and its hosts.
@@ -1748,7 +1799,7 @@ components:
           type: array
           items: { $ref: "#/components/schemas/Place" }
         left_out:
-          description: The candidates that `pack` and `spread` could not use.
+          description: The candidates that `pack` and `spread` did not use because their leaf is unknown, or their agent silent.
           type: array
           items: { $ref: "#/components/schemas/Place" }
 

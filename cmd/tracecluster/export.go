@@ -79,7 +79,7 @@ func (e exporter) fromFiles(w io.Writer, files fileFlags, paths []string) error 
 	if err != nil {
 		return err
 	}
-	return e.write(e.cmd.Context(), w, export.Of(tree, func(context.Context) (*linkgraph.Graph, error) { return graph, nil }))
+	return e.write(e.cmd.Context(), w, export.New(tree, func(context.Context) (*linkgraph.Graph, error) { return graph, nil }))
 }
 
 func (e exporter) fromServer(ctx context.Context, w io.Writer, server client) error {
@@ -89,7 +89,7 @@ func (e exporter) fromServer(ctx context.Context, w io.Writer, server client) er
 		if err != nil {
 			return err
 		}
-		return e.write(ctx, w, export.Of(tree, nil))
+		return e.write(ctx, w, export.New(tree, nil))
 	}
 	answer, err := server.GetExport(ctx, e.format.Name, &api.GetExportParams{Port: new(cmp.Or(e.Port, export.DefaultPort))})
 	if err != nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/input/labeltable"
 	"github.com/tracecluster/tracecluster/internal/topology/label"
 	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
+	"github.com/tracecluster/tracecluster/measure"
 )
 
 func newLabelCommand() *cobra.Command {
@@ -107,6 +108,25 @@ With an empty name, the labels decide again.`,
 			return errors.New("give a cluster's id and a name, or --tier N and a name")
 		}
 		_, err := treeapi.New(server).SetNameWithResponse(ctx, naming)
+		return err
+	})
+}
+
+func newRenameCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "rename HOST NEW",
+		Short: "Give one of a server's hosts another id, and keep its measurements and labels",
+		Long: `Rename is for an imported host, or one whose agent is stopped. A running agent renames
+its own host when it is restarted with another --host and an enrolment token.`,
+		Example: "  tracecluster rename 6079 oslo-anchor",
+		Args:    cobra.ExactArgs(2),
+	}
+	return onServer(cmd, adminToken, func(ctx context.Context, server client, args []string) error {
+		if err := measure.ValidateHostID(args[0]); err != nil {
+			return err
+		}
+		id, escape := inPath(args[0])
+		_, err := treeapi.New(server).RenameHostWithResponse(ctx, id, treeapi.Renaming{To: args[1]}, treeapi.RequestEditorFn(escape))
 		return err
 	})
 }

@@ -29,7 +29,7 @@ func newRootCommand() *cobra.Command {
 		newDriftCommand(), withHTMLReport(newReportCommand()))
 	group("Placement, on files or a server:", newPlacementCommands()...)
 	group("On a server:", newStatusCommand(), newClustersCommand(), newHostsCommand(), newHostCommand(),
-		newImportCommand(), newLabelCommand(), newLabelsCommand(), newNameCommand(), newDNSCommand(), newForgetCommand(), newTokenCommand())
+		newImportCommand(), newLabelCommand(), newLabelsCommand(), newNameCommand(), newDNSCommand(), newRenameCommand(), newForgetCommand(), newTokenCommand())
 	group("On simulated networks:", newSimulateCommand(), newCompareCommand())
 	return root
 }

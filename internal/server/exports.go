@@ -8,7 +8,6 @@ import (
 	"net/http"
 
 	"github.com/tracecluster/tracecluster/api"
-	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/input/linkgraph"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
@@ -18,22 +17,14 @@ import (
 // modelOf returns a snapshot as the exports see it.
 func (s *Server) modelOf(ctx context.Context, snap *snapshot) (*export.Model, error) {
 	return snap.model.get(func() (*export.Model, error) {
-		hosts, err := s.allHosts(ctx)
+		tree, err := s.topologyOf(ctx, snap)
 		if err != nil {
 			return nil, err
 		}
-		source := export.Source{Result: snap.Result(), RTT: snap.estimates.RTT, Routers: func(ctx context.Context) (*linkgraph.Graph, error) {
+		return export.New(tree, func(ctx context.Context) (*linkgraph.Graph, error) {
 			var graph linkgraph.Graph
 			return &graph, s.Store.EachTrace(ctx, graph.AddTrace)
-		}}
-		for _, h := range hosts {
-			host := clustering.Host{ID: h.ID, Addr: h.Addr, PublicAddr: h.PublicAddr, Network: h.Network}
-			if h.IsAgent() {
-				host = h.ForClustering(s.Now()) // other systems would call an address that is only claimed
-			}
-			source.Hosts = append(source.Hosts, host)
-		}
-		return export.New(source), nil
+		}), nil
 	})
 }
 
@@ -58,12 +49,12 @@ func (c call) export(name string, params api.GetExportParams) {
 		if err != nil {
 			return problem.NotFound("%.500v", err)
 		}
-		port, err := positiveParam("port", params.Port, export.DefaultPort, math.MaxUint16)
-		if err != nil {
+		if _, err := positiveParam("port", params.Port, export.DefaultPort, math.MaxUint16); err != nil {
 			return err
 		}
+		options := export.Options{Port: valueOr(params.Port, 0), Among: valueOr(params.Among, nil), From: valueOr(params.From, ""), Service: valueOr(params.Service, "")}
 		return c.exporting(format.MediaType, func(model *export.Model) error {
-			return model.Write(c.r.Context(), c.w, format, export.Options{Port: port})
+			return model.Write(c.r.Context(), c.w, format, options)
 		})
 	})
 }

@@ -10,9 +10,11 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tracecluster/tracecluster/internal/problem"
+	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/labels"
 	"github.com/tracecluster/tracecluster/internal/topology/label"
@@ -26,6 +28,8 @@ type named struct {
 	labels labels.State
 	names  func() *naming.Names
 	drift  func() treeapi.Drift
+	// ready is set once names returns at once.
+	ready atomic.Bool
 	topologies
 }
 
@@ -34,7 +38,12 @@ func (s *Server) loadLabels(ctx context.Context, snap, last *snapshot) (err erro
 	if snap.labels, err = labels.Load(ctx, s.Store.DB, last.labels); snap.labels.Edits > 0 {
 		snap.tag += "-" + strconv.FormatInt(snap.labels.Edits, 10)
 	}
-	snap.names = sync.OnceValue(func() *naming.Names { return naming.Of(snap.Result(), snap.labels.Hosts, snap.labels.Given) })
+	snap.names = sync.OnceValue(func() *naming.Names {
+		names := naming.Of(snap.Result(), snap.labels.Hosts, snap.labels.Given)
+		s.lastNames.Store(names)
+		snap.ready.Store(true)
+		return names
+	})
 	snap.drift = sync.OnceValue(func() treeapi.Drift {
 		drift := snap.names().Drift()
 		drift.Version = snap.Number
@@ -49,6 +58,18 @@ func (n *named) namesIfAny() *naming.Names {
 		return nil
 	}
 	return n.names()
+}
+
+// quickHosts is the most hosts that are named within a few milliseconds (BenchmarkNaming).
+const quickHosts = 5000
+
+// quickNames is namesIfAny for a look-up, which does not wait while a large fleet is being named. It has
+// the last names meanwhile. Those are nearly always the same, and rememberNames is on its way.
+func (s *Server) quickNames(snap *snapshot) (names *naming.Names, exact bool) {
+	if last := s.lastNames.Load(); last != nil && !snap.ready.Load() && !snap.labels.IsEmpty() && snap.Placed() > quickHosts {
+		return last, false
+	}
+	return snap.namesIfAny(), true
 }
 
 // rememberNames stores the names of new snapshots until ctx ends, in a twentieth of the time at most.
@@ -85,6 +106,7 @@ func (s *Server) awaitEdits(ctx context.Context) {
 			return
 		}
 	}
+	s.view.Load().namesIfAny()
 }
 
 func sourceOf(given treeapi.LabelSource) (treeapi.LabelSource, error) {
@@ -185,6 +207,40 @@ func (s *Server) setName(ctx context.Context, snap *snapshot, given treeapi.Nami
 	return labels.NameLevel(ctx, s.Store.DB, level, func(former naming.GivenLevel) bool {
 		return former.TierIn(result) == level.Tier || strings.EqualFold(former.Name, level.Name)
 	})
+}
+
+func (s routes) RenameHost(w http.ResponseWriter, r *http.Request, id string) {
+	answer(s.allow(auth.Admins, w, r), func(*auth.Caller) (treeapi.Renaming, error) {
+		renaming, err := decodeBody[treeapi.Renaming](r)
+		if err != nil {
+			return renaming, err
+		}
+		return renaming, s.renameByHand(r.Context(), id, renaming.To)
+	})
+}
+
+func (s *Server) renameByHand(ctx context.Context, from, to string) error {
+	if err := measure.ValidateHostID(to); err != nil {
+		return problem.BadRequest("to: %v", err)
+	}
+	host, err := s.host(ctx, from)
+	if err != nil {
+		return err
+	}
+	if host.IsLive(s.Now()) {
+		return problem.New(http.StatusConflict, "the agent of %q is live; restart it with --host %q and an enrolment token, which renames the host", from, to)
+	}
+	revoked, err := s.Store.RenameHost(ctx, from, to, s.Now())
+	if errors.Is(err, fleet.ErrExists) {
+		return problem.New(http.StatusConflict, "there is a host %q already; forget it first, or choose another id", to)
+	}
+	if err != nil {
+		return err
+	}
+	s.auth.Forget(revoked)
+	s.scheduler.NoteWrite()
+	s.Log.Info("a host was renamed", "host", to, "former", from)
+	return nil
 }
 
 func (s routes) GetDrift(w http.ResponseWriter, r *http.Request) {

@@ -13,6 +13,7 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 )
 
 // The values of headers that many answers share.
@@ -40,7 +41,7 @@ func (s *Server) routePlacements(router http.Handler) http.Handler {
 }
 
 // placement returns an [api.Placement], most of which is encoded once for each leaf.
-func (s *Server) placement(ctx context.Context, from reading, host string) (encodedJSON, error) {
+func (s *Server) placement(ctx context.Context, from reading, names *naming.Names, host string) (encodedJSON, error) {
 	if err := from.caller.MayRead(host); err != nil {
 		return nil, err
 	}
@@ -52,15 +53,21 @@ func (s *Server) placement(ctx context.Context, from reading, host string) (enco
 	body := append(make([]byte, 0, 512), `{"age_s":`...)
 	body = strconv.AppendInt(body, int64(from.age(s.Now())/time.Second), 10)
 	body = strconv.AppendBool(append(body, `,"settled":`...), from.settled)
-	return append(append(append(body, `,"host":`...), id...), from.placements.of(leaf, from.snapshot)...), err
+	return append(append(append(body, `,"host":`...), id...), from.placements.of(leaf, names, from.snapshot)...), err
 }
 
 // placements holds, for each leaf, the members of a placement that all its hosts share.
 type placements struct{ byLeaf sync.Map }
 
+type namedLeaf struct {
+	leaf  *tree.Node
+	names *naming.Names
+}
+
 // of returns the end of a JSON object.
-func (p *placements) of(leaf *tree.Node, snap *snapshot) []byte {
-	if tail, ok := p.byLeaf.Load(leaf); ok {
+func (p *placements) of(leaf *tree.Node, names *naming.Names, snap *snapshot) []byte {
+	key := namedLeaf{leaf, names}
+	if tail, ok := p.byLeaf.Load(key); ok {
 		return tail.([]byte)
 	}
 	tail, _ := json.Marshal(struct { // it has nothing that cannot be encoded
@@ -68,10 +75,10 @@ func (p *placements) of(leaf *tree.Node, snap *snapshot) []byte {
 		Tiers     []api.Tier `json:"tiers"`
 		Version   int64      `json:"version"`
 		CreatedAt time.Time  `json:"created_at"`
-	}{leaf.ID, snap.namesIfAny().OnTiers(leaf.Tiers), snap.Number, snap.CreatedAt})
+	}{leaf.ID, names.OnTiers(leaf.Tiers), snap.Number, snap.CreatedAt})
 	tail = append(tail, '\n')
 	tail[0] = ','
-	p.byLeaf.Store(leaf, tail)
+	p.byLeaf.Store(key, tail)
 	return tail
 }
 

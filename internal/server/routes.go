@@ -13,6 +13,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/agenttokenroutes"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/budget"
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
 )
 
@@ -78,8 +79,17 @@ func (s routes) SampleMembers(w http.ResponseWriter, r *http.Request, id string,
 func (s routes) GetHostCluster(w http.ResponseWriter, r *http.Request, id string) { s.lookUp(w, r, id) }
 
 func (s routes) lookUp(w http.ResponseWriter, r *http.Request, id string) (status int) {
-	return read(s.allow(auth.ReadersAndAgents, w, r), byVersionAndWork, func(from reading) (encodedJSON, error) {
-		return s.placement(r.Context(), from, id)
+	var exact bool
+	tag := func(from reading) string {
+		if !exact {
+			return byVersionAndWork(from) + "-unnamed"
+		}
+		return byVersionAndWork(from)
+	}
+	return read(s.allow(auth.ReadersAndAgents, w, r), tag, func(from reading) (encodedJSON, error) {
+		var names *naming.Names
+		names, exact = s.quickNames(from.snapshot)
+		return s.placement(r.Context(), from, names, id)
 	})
 }
 

@@ -68,6 +68,11 @@ func goodCalls(s *service) map[string]func() goodCall {
 		"POST /v1/agents": func() goodCall {
 			return goodCall{"/v1/agents", fmt.Sprintf(`{"host":%q,"addr":"192.0.2.2"}`, newHost()), 200}
 		},
+		"POST /v1/hosts/{id}/rename": func() goodCall {
+			host := newHost()
+			s.upload(pingBetween(host, "a", 70))
+			return goodCall{"/v1/hosts/" + host + "/rename", fmt.Sprintf(`{"to":%q}`, newHost()), 200}
+		},
 		"DELETE /v1/hosts/{id}": func() goodCall {
 			host := newHost()
 			s.enrol(host, someAddr.Next())

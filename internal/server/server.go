@@ -24,6 +24,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
 	"github.com/tracecluster/tracecluster/internal/server/budget"
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 )
 
 // Config is what a [Server] is made from. Store, Log and Now are required.
@@ -63,7 +64,9 @@ type Server struct {
 	authority lazy[*authority.Authority]
 	members   memberCache
 
-	view atomic.Pointer[view]
+	view      atomic.Pointer[view]
+	lastNames atomic.Pointer[naming.Names]
+	silent    silentHosts
 
 	// Readers have a budget apart, so that they cannot hold up an upload.
 	uploads, questions *budget.Bodies

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
@@ -77,7 +79,7 @@ func (s routes) AwaitRevision(w http.ResponseWriter, r *http.Request, params tre
 			case <-r.Context().Done():
 			}
 		}
-		return treeapi.Revision{Revision: s.view.Load().revision()}, nil
+		return treeapi.Revision{Revision: s.view.Load().revision(), Silent: s.silentNow(r.Context())}, nil
 	})
 }
 
@@ -94,7 +96,7 @@ func (s routes) ask(w http.ResponseWriter, r *http.Request, decide func(*topolog
 		err = withLargeBody(s.questions, r, func(q treeapi.Question) error {
 			tree, err := s.topologyFor(r.Context(), from.snapshot, q)
 			if err == nil {
-				choice, err = decide(tree, q)
+				choice, err = decide(tree.WithSilent(s.silentNow(r.Context())), q)
 			}
 			return err
 		})
@@ -107,6 +109,32 @@ func (s *Server) topologyFor(ctx context.Context, snap *snapshot, q treeapi.Ques
 		return s.topologyOf(ctx, snap)
 	}
 	return snap.unaddressed.get(func() (*topology.Tree, error) { return snap.topologyWith(nil) })
+}
+
+// silentFor is how long the list of silent hosts is used before it is read again.
+const silentFor = 5 * time.Second
+
+type silentHosts struct {
+	mu     sync.Mutex
+	ids    []string
+	readAt time.Time
+}
+
+// silentNow returns the hosts whose agents are silent. While the database is down, they are the last that were known.
+func (s *Server) silentNow(ctx context.Context) []string {
+	s.silent.mu.Lock()
+	defer s.silent.mu.Unlock()
+	if s.view.Load().down || s.Now().Sub(s.silent.readAt).Abs() < silentFor {
+		return s.silent.ids
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), databaseTimeout)
+	defer cancel()
+	states, err := s.Store.States(ctx, s.Now())
+	if s.silent.readAt = s.Now(); err == nil {
+		maps.DeleteFunc(states, func(_ string, state api.HostState) bool { return state != api.HostSilent })
+		s.silent.ids = slices.Sorted(maps.Keys(states))
+	}
+	return s.silent.ids
 }
 
 // withLargeBody is decodeBody for a body that takes its turn in a budget.
@@ -141,8 +169,8 @@ func (s *Server) nearestTo(ctx context.Context, from reading, name string, param
 		return from.nearest(origin.Host.ID, params)
 	}
 	nearest := api.Nearest{Host: name, Version: from.Number, Hosts: []api.Neighbour{}}
-	for _, n := range tree.Nearest(origin, tree.Everyone(), limit) {
-		if !n.RTT.IsZero() {
+	for _, n := range tree.Nearest(origin, tree.WithSilent(s.silentNow(ctx)).Everyone(), limit) {
+		if !n.RTT.IsZero() && !n.Silent {
 			nearest.Hosts = append(nearest.Hosts, api.Neighbour{Host: n.Name, Cluster: n.Cluster.ID, RTT: n.RTT})
 		}
 	}

@@ -134,9 +134,12 @@ func (h *Host) space() addrscope.Space {
 
 // locateAddr places an address by the hosts that have it, or else by its subnet.
 func (index *addressIndex) locateAddr(addr netip.Addr) Location {
-	owners := slices.DeleteFunc(slices.Clone(index.owners[addr]), func(o owner) bool { return o.Leaf == nil })
+	owners, isUnplaced := index.owners[addr], func(o owner) bool { return o.Leaf == nil }
+	if slices.ContainsFunc(owners, isUnplaced) {
+		owners = slices.DeleteFunc(slices.Clone(owners), isUnplaced)
+	}
 	if len(owners) == 1 {
-		return Location{Host: owners[0].Host, Cluster: owners[0].Leaf, near: owners[0].Host, Basis: "it is the address of " + owners[0].ID}
+		return owners[0].location()
 	}
 	if len(owners) > 1 {
 		return locateShared(owners)

@@ -22,7 +22,9 @@ type Location struct {
 	Host *Host
 	// Cluster is the lowest that it is known to be in, or nil.
 	Cluster *Cluster
-	// Basis says how an address was placed, or why there is no cluster.
+	// Silent says that the host's agent has stopped calling.
+	Silent bool
+	// Basis says how an address that is not one host's was placed, or why there is no cluster.
 	Basis string
 	// near is the host whose RTTs stand for its own.
 	near *Host
@@ -31,19 +33,23 @@ type Location struct {
 // Locate places a host id or an address. A private address may be written as
 // ADDRESS@NETWORK, with the name that its agents were given.
 func (t *Tree) Locate(name string) Location {
+	l := t.locate(name)
+	l.Name, l.Silent = name, t.silent[l.Host]
+	return l
+}
+
+func (t *Tree) locate(name string) Location {
 	if h := t.byID[name]; h != nil {
 		return h.location()
 	}
-	l := Location{Basis: "no host has this id, and it is not an address"}
-	if addr, network, ok := parseAddress(name); ok {
-		if index := t.addresses()[network]; index != nil {
-			l = index.locateAddr(addr)
-		} else {
-			l.Basis = "no host is in a network of that name"
-		}
+	addr, network, ok := parseAddress(name)
+	if !ok {
+		return Location{Basis: "no host has this id, and it is not an address"}
 	}
-	l.Name = name
-	return l
+	if index := t.addresses()[network]; index != nil {
+		return index.locateAddr(addr)
+	}
+	return Location{Basis: "no host is in a network of that name"}
 }
 
 func parseAddress(name string) (addr netip.Addr, network string, ok bool) {
@@ -76,6 +82,11 @@ func (l Location) place(reason string) treeapi.Place {
 	}
 	if l.Basis != "" {
 		reason += "; " + l.Basis
+	} else if l.Name != l.Host.ID {
+		reason += "; it is the address of " + l.Host.ID
+	}
+	if l.Silent {
+		reason += "; its agent is silent"
 	}
 	return treeapi.Place{Host: l.Name, Cluster: l.Cluster.ID, Path: l.Cluster.titles, Reason: reason}
 }
@@ -129,7 +140,7 @@ func (t *Tree) Select(q treeapi.Question) ([]Location, error) {
 	if err != nil {
 		return nil, problem.BadRequest("labels: %v", err)
 	}
-	s := selection{chosen: make([]Location, 0, len(q.Among)), hosts: make([]bool, len(t.Hosts)), others: map[string]bool{}}
+	s := selection{silent: t.silent, chosen: make([]Location, 0, len(q.Among)), hosts: make([]bool, len(t.Hosts)), others: map[string]bool{}}
 	everyone := t.Hosts
 	for key, value := range wanted {
 		valueOf := t.valuesOf(key)
@@ -165,6 +176,7 @@ func (t *Tree) Everyone() []Location {
 
 type selection struct {
 	chosen []Location
+	silent map[*Host]bool
 	tests  []func(*Host) bool
 	// These say who has been met.
 	hosts  []bool
@@ -175,7 +187,9 @@ func (s *selection) addPlaced(hosts []*Host) {
 	s.chosen = slices.Grow(s.chosen, len(hosts))
 	for _, h := range hosts {
 		if h.Leaf != nil {
-			s.add(h.location())
+			l := h.location()
+			l.Silent = s.silent[h]
+			s.add(l)
 		}
 	}
 }
@@ -239,11 +253,30 @@ func (t *Tree) inLeaves(q treeapi.Question) (usable []Location, choice treeapi.C
 		}
 	}
 	if len(usable) >= q.Count {
-		return usable, choice, nil
+		return withoutSilent(usable, q.Count, &choice), choice, nil
 	}
 	var example string
 	if len(choice.LeftOut) > 0 {
 		example = fmt.Sprintf("; %.100q is %s", choice.LeftOut[0].Host, choice.LeftOut[0].Reason)
 	}
 	return nil, choice, problem.New(http.StatusUnprocessableEntity, "count: %d is more than the %d candidates whose places are known%s", q.Count, len(usable), example)
+}
+
+// withoutSilent leaves out all the silent candidates that can be spared, the last first.
+func withoutSilent(candidates []Location, needed int, choice *treeapi.Choice) []Location {
+	for _, l := range candidates {
+		if !l.Silent {
+			needed--
+		}
+	}
+	return slices.DeleteFunc(candidates, func(l Location) bool {
+		if !l.Silent {
+			return false
+		}
+		if needed--; needed >= 0 {
+			return false
+		}
+		choice.LeftOut = append(choice.LeftOut, l.place("in "+l.Cluster.phrase))
+		return true
+	})
 }

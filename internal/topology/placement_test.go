@@ -228,3 +228,12 @@ func BenchmarkQuestions(b *testing.B) {
 		}
 	}
 }
+
+func TestSilentHostsAreChosenOnlyIfNoOthersWillDo(t *testing.T) {
+	tree := treetest.Even([]string{"rack"}, 2, 2).Tree(t).WithSilent([]string{"h1-1", "h1-2", "gone"})
+	want(t, "pack", must(tree.Pack(treeapi.Question{Count: 2})).Hosts, []string{"h2-1", "h2-2"})
+	three := must(tree.Spread(treeapi.Question{Count: 3}))
+	want(t, "spread", three.Hosts, []string{"h1-1", "h2-1", "h2-2"})
+	want(t, "left out", three.LeftOut[0].Reason, `in rack "rack-1"; its agent is silent`)
+	want(t, "rank", must(tree.Rank(treeapi.Question{From: "h1-2", Among: []string{"nobody", "h1-1", "h2-1"}})).Hosts, []string{"h2-1", "h1-1", "nobody"})
+}

@@ -30,16 +30,19 @@ func (t *Tree) Origin(name string) (Location, error) {
 }
 
 // Nearest returns the first limit candidates: by the lowest cluster that they share with a placed
-// origin, then by RTT, and then in their own order. Those whose place is unknown come last.
+// origin, then by RTT, and then in their own order. Silent hosts come after the
+// others, and those whose place is unknown last.
 func (t *Tree) Nearest(from Location, candidates []Location, limit int) []Neighbour {
-	// By how far up the tree they are met. The last group is never met.
-	groups := make([][]int, from.Cluster.Tier()+2)
-	for i, l := range candidates {
-		up := len(groups) - 1
-		if l.Cluster != nil {
-			up = from.Cluster.Tier() - from.Cluster.Shared(l.Cluster).Tier()
+	tiers := len(from.Cluster.Path)
+	groups := make([][]int, 2*tiers+1)
+	for i := range candidates {
+		group := 2 * tiers
+		if l := &candidates[i]; l.Cluster != nil {
+			if group = tiers - 1 - from.Cluster.Shared(l.Cluster).Tier(); l.Silent {
+				group += tiers
+			}
 		}
-		groups[up] = append(groups[up], i)
+		groups[group] = append(groups[group], i)
 	}
 	type entry struct {
 		ms        float64
@@ -51,15 +54,23 @@ func (t *Tree) Nearest(from Location, candidates []Location, limit int) []Neighb
 			break
 		}
 		var shared *Cluster
-		if up <= from.Cluster.Tier() {
-			shared = from.Cluster.Path[from.Cluster.Tier()-up]
+		if up < 2*tiers {
+			shared = from.Cluster.Path[tiers-1-up%tiers]
 		}
 		entries := make([]entry, len(group))
 		for i, candidate := range group {
 			rtts[candidate] = t.rttBetween(&from, &candidates[candidate])
 			entries[i] = entry{millis(rtts[candidate]), candidate}
 		}
-		slices.SortFunc(entries, func(a, b entry) int { return cmp.Or(cmp.Compare(a.ms, b.ms), a.candidate-b.candidate) })
+		slices.SortFunc(entries, func(a, b entry) int {
+			switch {
+			case a.ms < b.ms:
+				return -1
+			case a.ms > b.ms:
+				return 1
+			}
+			return a.candidate - b.candidate
+		})
 		for _, e := range entries[:min(len(entries), limit-len(nearest))] {
 			nearest = append(nearest, Neighbour{&candidates[e.candidate], shared, rtts[e.candidate]})
 		}
@@ -112,5 +123,5 @@ const noiseMS, noiseShare = 1, 0.1
 // IsAsNearAs reports whether there is nothing to choose between a neighbour and one that came before it.
 func (n Neighbour) IsAsNearAs(first Neighbour) bool {
 	least := millis(first.RTT)
-	return n.Shared == first.Shared && millis(n.RTT) <= least+max(noiseMS, noiseShare*least)
+	return n.Shared == first.Shared && n.Silent == first.Silent && millis(n.RTT) <= least+max(noiseMS, noiseShare*least)
 }

@@ -30,7 +30,8 @@ type Tree struct {
 	byID      map[string]*Host
 	estimate  Estimator
 	addresses func() map[string]*addressIndex // by network; all hosts are in ""
-	labelled  sync.Map                        // from a key to its map[string][]*Host
+	labelled  *sync.Map                       // from a key to its map[string][]*Host
+	silent    map[*Host]bool
 }
 
 // A Cluster is one node of a tree.
@@ -61,7 +62,7 @@ type Estimator func(from, to string) measure.RTT
 // New indexes a document. With a nil estimate, RTTs come from the leaves' coordinates.
 func New(doc treeapi.Topology, estimate Estimator) (*Tree, error) {
 	t := &Tree{Version: doc.Version, Revision: doc.Revision, byID: make(map[string]*Host, len(doc.Hosts)), estimate: estimate}
-	t.addresses = sync.OnceValue(t.indexAddresses)
+	t.addresses, t.labelled = sync.OnceValue(t.indexAddresses), new(sync.Map)
 	clusters := make(map[string]*Cluster, len(doc.Clusters))
 	for i, given := range doc.Clusters {
 		parent := clusters[given.Parent]
@@ -106,6 +107,19 @@ func (t *Tree) addCluster(given treeapi.TopologyCluster, parent *Cluster, levels
 	}
 	t.Clusters = append(t.Clusters, c)
 	return c
+}
+
+// WithSilent returns the same tree, in which the agents of some hosts have stopped calling.
+// Those hosts may be down, so they are chosen only if no others will do.
+func (t *Tree) WithSilent(ids []string) *Tree {
+	next := *t
+	next.silent = make(map[*Host]bool, len(ids))
+	for _, id := range ids {
+		if h := t.byID[id]; h != nil {
+			next.silent[h] = true
+		}
+	}
+	return &next
 }
 
 // Document undoes [New].

@@ -36,7 +36,7 @@ func parse(t *testing.T, text string) (r resource) {
 	return r
 }
 
-func fetch(t *testing.T, source Source, format Format) resource {
+func fetch(t *testing.T, source fixture, format Format) resource {
 	t.Helper()
 	text, _ := write(t, source, format.Name)
 	return parse(t, text)
@@ -61,7 +61,7 @@ func TestTagChangesWithTheNetworkMapAndOnlyThen(t *testing.T) {
 	slices.Reverse(reordered.Result.Clusters[4:])
 	reordered.RTT = nil
 	moved.Hosts[2].Addr = netip.MustParseAddr("2001:db8::4")
-	tag := func(s Source) string { return fetch(t, s, ALTONetworkMap).Meta.VTag["tag"] }
+	tag := func(s fixture) string { return fetch(t, s, ALTONetworkMap).Meta.VTag["tag"] }
 	if !regexp.MustCompile(`^[!-~]{1,64}$`).MatchString(tag(first)) || tag(first) != tag(reordered) || tag(first) == tag(moved) {
 		t.Errorf("the tags are %q, %q and %q", tag(first), tag(reordered), tag(moved))
 	}
@@ -101,7 +101,7 @@ func TestDirectoryLeadsToTheResourcesAndToPIDs(t *testing.T) {
 	pid := directory.Meta.Default + ".pid"
 	checkEqual(t, directory.Resources["tracecluster-endpoint-property"].Capabilities["prop-types"], []string{pid})
 	out.Reset()
-	check(t, New(sample()).LookUpEndpoints(&out, []byte(`{"properties":["`+pid+`","`+pid+`"],"unknown":1,
+	check(t, sample().model().LookUpEndpoints(&out, []byte(`{"properties":["`+pid+`","`+pid+`"],"unknown":1,
 		"endpoints":["ipv4:192.0.2.1","ipv4:192.0.2.1","ipv6:2001:DB8:0::3","ipv4:192.0.2.99","ipv4:198.51.100.77"]}`)))
 	answer := parse(t, out.String())
 	checkEqual(t, answer.Endpoints, map[string]map[string]string{
@@ -133,7 +133,7 @@ func TestFaultyRequestGetsItsErrorCode(t *testing.T) {
 		`{"properties":["pid"],"endpoints":["x"]}`:  "E_INVALID_FIELD_VALUE properties pid",
 	} {
 		var out strings.Builder
-		fault, ok := errors.AsType[*ALTOError](New(sample()).LookUpEndpoints(&out, []byte(request)))
+		fault, ok := errors.AsType[*ALTOError](sample().model().LookUpEndpoints(&out, []byte(request)))
 		if !ok || fault.Error() != want || out.Len() > 0 {
 			t.Fatalf("%s gives %v and %q, want %s", request, fault, &out, want)
 		}

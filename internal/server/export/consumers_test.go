@@ -11,7 +11,6 @@ import (
 	"net/http/httptest"
 	"os/exec"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -20,7 +19,7 @@ import (
 	"go.yaml.in/yaml/v4"
 	"k8s.io/apimachinery/pkg/util/validation"
 
-	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/slurmtest"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 )
 
@@ -134,39 +133,9 @@ func TestSlurmLoadsTheTopology(t *testing.T) {
 	text, notes := write(t, sample(), "slurm")
 	checkLeftOut(t, notes, hostile)
 
-	lab, dir := netlab.New(t), t.TempDir()
-	machine := lab.Host("controller")
-	lab.Link(machine, lab.Host("peer")) // Slurm resolves nothing on a machine with loopback alone
-	save(t, dir, "topology.conf", text)
-	config := "ClusterName=test\nSlurmctldHost=localhost(127.0.0.1)\nSlurmUser=root\nAuthType=auth/none\nCredType=cred/none\n" +
-		"CommunicationParameters=NoInAddrAny\nMailProg=/bin/true\nTopologyPlugin=topology/tree\nPartitionName=p Nodes=ALL\n" +
-		fmt.Sprintf("StateSaveLocation=%s\nSlurmctldPidFile=%[1]s/pid\n", dir)
-	for i, node := range []string{"ams-1", "ams-2", "no", "0123", "rome.example", "lost"} {
-		config += fmt.Sprintf("NodeName=%s NodeAddr=127.0.0.1 Port=%d\n", node, 7000+i)
-	}
-	slurm := func(program string, args ...string) *exec.Cmd {
-		cmd := machine.Command(program, args...)
-		cmd.Env = []string{"SLURM_CONF=" + dir + "/slurm.conf"}
-		return cmd
-	}
-	save(t, dir, "slurm.conf", config)
-	var log strings.Builder
-	controller := slurm("slurmctld", "-D")
-	controller.Stderr = &log
-	check(t, controller.Start())
-	shown, err := slurm("scontrol", "show", "topology").CombinedOutput() // waits for the controller
-	_, _ = controller.Process.Kill(), controller.Wait()
-	if err != nil || !strings.Contains(string(shown), "SwitchName") {
-		t.Fatalf("%v: %s\n%s", err, shown, &log)
-	}
-
-	got := map[string]string{}
-	for _, match := range regexp.MustCompile(`SwitchName=(\S+) Level=(\d) \S+ Nodes=(\S+)`).FindAllStringSubmatch(string(shown), -1) {
-		got[match[1]] = match[2] + " " + strings.Join(slices.Sorted(strings.SplitSeq(match[3], ",")), " ")
-	}
-	checkEqual(t, got, map[string]string{
-		"c2": "0 ams-1 ams-2", "c3": "0 no", "c4": "0 0123 rome.example", "unplaced": "0 lost", "c1": "1 ams-[1-2] no",
-		"c0": "2 0123 ams-[1-2] no rome.example", "fleet": "3 0123 ams-[1-2] lost no rome.example",
+	checkEqual(t, slurmtest.Switches(t, text, []string{"ams-1", "ams-2", "no", "0123", "rome.example", "lost"}), map[string][]string{
+		"c2": {"ams-1", "ams-2"}, "c3": {"no"}, "c4": {"0123", "rome.example"}, "unplaced": {"lost"}, "c1": {"ams-1", "ams-2", "no"},
+		"c0": {"0123", "ams-1", "ams-2", "no", "rome.example"}, "fleet": {"0123", "ams-1", "ams-2", "lost", "no", "rome.example"},
 	})
 }
 
@@ -226,12 +195,12 @@ func TestNoClustersConfigureNoSystem(t *testing.T) {
 	for _, format := range Formats() {
 		if format.kind == ofHosts {
 			var out strings.Builder
-			if err := New(Source{}).Write(t.Context(), &out, format, Options{}); !errors.Is(err, errNoClusters) || out.Len() > 0 {
+			if err := (fixture{}).model().Write(t.Context(), &out, format, Options{}); !errors.Is(err, errNoClusters) || out.Len() > 0 {
 				t.Errorf("%s: %v, after %q", format.Name, err, &out)
 			}
 			continue
 		}
-		text, _ := write(t, Source{}, format.Name)
+		text, _ := write(t, fixture{}, format.Name)
 		var err error
 		switch {
 		case strings.HasSuffix(format.MediaType, "json"):

@@ -55,11 +55,12 @@ func (m *Model) envoy(_ context.Context, p *output) error {
 		return problem.BadRequest("give the port of the endpoints, as --target-port or ?port=")
 	}
 	var reachable []topology.Location
+	tree := m.WithSilent(nil) // Envoy checks health itself
 	for _, h := range m.Hosts {
 		switch addr, _ := m.AddrOf(h); {
 		case !p.wants(h):
 		case addr.IsValid():
-			reachable = append(reachable, m.Locate(h.ID))
+			reachable = append(reachable, tree.Locate(h.ID))
 		default:
 			p.note(leftOut(h, "it has no address of its own"))
 		}

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,9 @@ import (
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/input/linkgraph"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/internal/topology"
+	"github.com/tracecluster/tracecluster/internal/topology/label"
+	"github.com/tracecluster/tracecluster/internal/topology/naming"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -25,11 +29,33 @@ var hostile = []string{
 	`"]; a -- b; //`, `\N\`, `&amp;`, `--> ]]>`, "x\u2028y: z", "\uffff", `*a: &b !c`,
 }
 
+// A fixture is what a model is made of. Any part may be missing.
+type fixture struct {
+	Result  *clustering.Result
+	Hosts   []clustering.Host
+	Labels  map[string]label.Set
+	RTT     func(from, to string) (clustering.Estimate, error)
+	Routers Routers
+}
+
+func (f fixture) model() *Model {
+	var estimate topology.Estimator
+	if f.RTT != nil {
+		estimate = naming.RTTs(f.RTT)
+	}
+	names := naming.Of(cmp.Or(f.Result, &clustering.Result{}), f.Labels, naming.Given{})
+	tree, err := topology.New(names.Describe(f.Hosts, nil), estimate)
+	if err != nil {
+		panic(err)
+	}
+	return New(tree, f.Routers)
+}
+
 // sample has leaves at two tiers, an unplaced host, and ids that YAML would
 // take for a number or a truth value.
-func sample() Source {
+func sample() fixture {
 	addr := netip.MustParseAddr
-	return Source{
+	return fixture{
 		Result: &clustering.Result{
 			Clusters: []clustering.Cluster{
 				{ID: "c0"},
@@ -72,12 +98,12 @@ func check(tb testing.TB, err error) {
 	}
 }
 
-func write(t *testing.T, source Source, name string) (text string, notes []string) {
+func write(t *testing.T, source fixture, name string) (text string, notes []string) {
 	t.Helper()
 	format, err := Lookup(name)
 	check(t, err)
 	var out strings.Builder
-	check(t, New(source).Write(t.Context(), &out, format, Options{Port: 9115, Note: func(n string) { notes = append(notes, n) }}))
+	check(t, source.model().Write(t.Context(), &out, format, Options{Port: 9115, Note: func(n string) { notes = append(notes, n) }}))
 	for _, note := range notes {
 		if !strings.Contains(out.String(), note) && name != "prometheus" {
 			t.Errorf("the output lacks the note %q", note)
@@ -125,8 +151,8 @@ func TestBadRequestsAreRefusedBeforeAnyOutput(t *testing.T) {
 	odd := sample()
 	odd.Result.Clusters[5].ID = "c5\nSwitchName=x"
 	var out strings.Builder
-	if New(odd).Write(t.Context(), &out, ALTOCostMap, Options{}) == nil ||
-		New(sample()).Write(t.Context(), &out, ALTOCostMap, Options{Port: 65536}) == nil || out.Len() > 0 {
+	if odd.model().Write(t.Context(), &out, ALTOCostMap, Options{}) == nil ||
+		sample().model().Write(t.Context(), &out, ALTOCostMap, Options{Port: 65536}) == nil || out.Len() > 0 {
 		t.Errorf("an odd cluster id or port was let through: %q", &out)
 	}
 }
@@ -140,7 +166,7 @@ func TestRouterGraphIsFetchedOnDemandUntilItSucceeds(t *testing.T) {
 		}
 		return routers(ctx)
 	}
-	model := New(source)
+	model := source.model()
 	for _, format := range slices.Concat(Formats(), Formats()) {
 		before := calls
 		err := model.Write(t.Context(), io.Discard, format, Options{})
@@ -163,7 +189,7 @@ func (c *counter) Write(p []byte) (int, error) {
 // BenchmarkLargeFleet has 100,000 hosts in 2,000 leaves, and an RTT that costs nothing.
 func BenchmarkLargeFleet(b *testing.B) {
 	graph := &linkgraph.Graph{}
-	source := Source{
+	source := fixture{
 		Result: &clustering.Result{Clusters: []clustering.Cluster{{ID: "c0"}}},
 		RTT: func(string, string) (clustering.Estimate, error) {
 			return clustering.Estimate{RTT: measure.Millis(12.5)}, nil
@@ -190,7 +216,7 @@ func BenchmarkLargeFleet(b *testing.B) {
 			var size counter
 			for b.Loop() {
 				size = 0
-				check(b, New(source).Write(b.Context(), &size, format, Options{}))
+				check(b, source.model().Write(b.Context(), &size, format, Options{}))
 			}
 			b.ReportMetric(float64(size)/1e6, "MB")
 		})

@@ -37,8 +37,8 @@ var clusterID = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9_-]{0,61}[A-Za-z0-9])
 // plainName is a host id that looks like the name of a machine.
 var plainName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]*$`)
 
-// Of returns the model of a tree. Routers may be nil.
-func Of(tree *topology.Tree, routers Routers) *Model {
+// New returns the model of a tree. Routers may be nil.
+func New(tree *topology.Tree, routers Routers) *Model {
 	m := &Model{Tree: tree, routers: routers, graphLock: make(chan struct{}, 1)}
 	m.pids = sync.OnceValue(m.assignPIDs)
 	return m

@@ -38,6 +38,7 @@ func TestBinaries(t *testing.T) {
 	b := buildBinaries(t, testenv.Root(t))
 	t.Run("AgentsFindTheirSites", b.agentsFindTheirSites)
 	t.Run("AgentsFindTheirRacksPodsAndSites", b.agentsFindTheirRacksPodsAndSites)
+	t.Run("AnInventoryNamesTheClosForSlurmAndDNS", b.anInventoryNamesTheClosForSlurmAndDNS)
 	t.Run("AnImportIsServedAndSurvivesAKill", b.anImportIsServedAndSurvivesAKill)
 	t.Run("TheAtlasCloudFileIsServedAndSurvivesAKill", b.theAtlasCloudFileIsServedAndSurvivesAKill)
 	t.Run("ARunThatIsKilledResumes", b.aRunThatIsKilledResumes)

@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -44,6 +45,7 @@ type Mirror struct {
 	server  *treeapi.ClientWithResponses
 	file    string
 	current atomic.Pointer[Copy]
+	silent  []string // as the current copy has them
 }
 
 // Open gets the server's tree. If file is not "", the tree is kept there, and the one
@@ -133,11 +135,21 @@ func (m *Mirror) refresh(ctx context.Context, wait int) error {
 		}
 		return nil
 	}
+	params := &treeapi.AwaitRevisionParams{Wait: &wait}
 	if last != nil {
-		newest, err := m.server.AwaitRevisionWithResponse(ctx, &treeapi.AwaitRevisionParams{After: &last.Revision, Wait: &wait}, noOlder)
-		if err != nil || newest.JSON200.Revision == last.Revision {
-			return err
+		params.After = &last.Revision
+	}
+	newest, err := m.server.AwaitRevisionWithResponse(ctx, params, noOlder)
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(m.silent, newest.JSON200.Silent) {
+		if m.silent = newest.JSON200.Silent; last != nil {
+			m.publish(last.WithSilent(m.silent), m.Current().Err)
 		}
+	}
+	if last != nil && newest.JSON200.Revision == last.Revision {
+		return nil
 	}
 	answer, err := m.server.GetTopologyWithResponse(ctx, noOlder)
 	if err != nil {
@@ -152,7 +164,7 @@ func (m *Mirror) refresh(ctx context.Context, wait int) error {
 	case m.file != "":
 		err = atomicfile.Write(m.file, answer.Body, 0o600)
 	}
-	m.publish(tree, err)
+	m.publish(tree.WithSilent(m.silent), err)
 	return err
 }
 

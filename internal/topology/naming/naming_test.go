@@ -70,7 +70,7 @@ func TestASpoiltInventoryNamesEveryClusterAndOnlyItsMistakesDrift(t *testing.T) 
 		rackSize int
 		bySite   bool
 	}{{4, false}, {4, true}, {8, false}, {8, true}} {
-		exact, hopeless, accused := 0, 0, 0
+		exact, hopeless := 0, 0
 		for seed := range uint64(trials) {
 			f := treetest.Even([]string{"site", "pod", "rack"}, 4, 2, 3, shape.rackSize)
 			if shape.bySite {
@@ -89,17 +89,14 @@ func TestASpoiltInventoryNamesEveryClusterAndOnlyItsMistakesDrift(t *testing.T) 
 				exact++
 			case fewestRight == 0:
 				hopeless++
-			case fewestRight >= 2:
+			default:
 				t.Errorf("%+v, seed %d: the names are %v, and %v drift in place of %v", shape, seed, got.Clusters, listed, wrong)
 			}
 			if slices.ContainsFunc(listed, func(host string) bool { return !slices.Contains(wrong, host) }) {
-				accused++
+				t.Errorf("%+v, seed %d: a right entry is among %v", shape, seed, listed)
 			}
 		}
-		t.Logf("%+v: of %d, %d are exact, %d leave a rack with no right entry, and %d accuse a right entry", shape, trials, exact, hopeless, accused)
-		if exact+hopeless < trials*99/100 || accused > trials/200 {
-			t.Error("that is too few, or too many")
-		}
+		t.Logf("%+v: of %d, %d are exact, and %d leave a rack with no right entry", shape, trials, exact, hopeless)
 	}
 }
 

@@ -206,6 +206,10 @@ func nearest(tree *topology.Tree, hosts []*topology.Host, asker netip.Addr, kind
 			}
 		}
 	}
+	isSilent := func(l topology.Location) bool { return l.Silent }
+	if live := slices.DeleteFunc(slices.Clone(candidates), isSilent); len(live) > 0 {
+		candidates = live
+	}
 	rand.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
 	for _, l := range candidates[:min(mostAnswers, len(candidates))] {
 		addr, _ := tree.AddrOf(l.Host)

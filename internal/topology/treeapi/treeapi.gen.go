@@ -17,7 +17,6 @@ import (
 
 	"github.com/go-chi/chi/v5"
 	"github.com/oapi-codegen/runtime"
-
 	"github.com/tracecluster/tracecluster/internal/topology/label"
 	"github.com/tracecluster/tracecluster/measure"
 )
@@ -59,7 +58,7 @@ type Choice struct {
 	// Hosts The chosen candidates, as the question wrote them.
 	Hosts []string `json:"hosts"`
 
-	// LeftOut The candidates that `pack` and `spread` could not use.
+	// LeftOut The candidates that `pack` and `spread` did not use because their leaf is unknown, or their agent silent.
 	LeftOut []Place `json:"left_out,omitempty"`
 
 	// Places One for each of `hosts`.
@@ -168,10 +167,18 @@ type Question struct {
 	Labels Labels `json:"labels,omitempty"`
 }
 
+// Renaming A host's new id.
+type Renaming struct {
+	To string `json:"to"`
+}
+
 // Revision Tells one state of the named tree from any other.
 type Revision struct {
 	// Revision Opaque. It changes with the version, the estimates, the labels and the names.
 	Revision string `json:"revision"`
+
+	// Silent The hosts whose agents have stopped calling. No call ends early for a change in these.
+	Silent []string `json:"silent,omitempty"`
 }
 
 // Topology The named tree and its hosts.
@@ -219,6 +226,9 @@ type TopologyHost struct {
 	PublicAddr Addr `json:"public_addr,omitempty,omitzero"`
 }
 
+// HostID defines model for HostID.
+type HostID = string
+
 // Failure An RFC 9457 problem document.
 type Failure = Problem
 
@@ -239,6 +249,9 @@ type AwaitRevisionParams struct {
 
 // SetAgentLabelsJSONRequestBody defines body for SetAgentLabels for application/json ContentType.
 type SetAgentLabelsJSONRequestBody = AgentLabels
+
+// RenameHostJSONRequestBody defines body for RenameHost for application/json ContentType.
+type RenameHostJSONRequestBody = Renaming
 
 // EditLabelsJSONRequestBody defines body for EditLabels for application/json ContentType.
 type EditLabelsJSONRequestBody = LabelTable
@@ -351,6 +364,26 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/drift (the `GetDrift` operationId).
 	GetDrift(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error)
 
+	// RenameHostWithBody Give a host another id
+	//
+	// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+	// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+	//
+	// Takes any type of body and a specified content type.
+	//
+	// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+	RenameHostWithBody(ctx context.Context, id HostID, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// RenameHost Give a host another id
+	//
+	// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+	// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+	//
+	// Takes a body of the `application/json` content type.
+	//
+	// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+	RenameHost(ctx context.Context, id HostID, body RenameHostJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
+
 	// ListLabels The labels that one source has given
 	//
 	// Corresponds with GET /v1/labels (the `ListLabels` operationId).
@@ -432,7 +465,7 @@ type ClientInterface interface {
 
 	// RankWithBody Order hosts by their distance from a host or an address
 	//
-	// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+	// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 	// The status is 404 if `from` has no known place.
 	//
 	// Takes any type of body and a specified content type.
@@ -442,7 +475,7 @@ type ClientInterface interface {
 
 	// Rank Order hosts by their distance from a host or an address
 	//
-	// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+	// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 	// The status is 404 if `from` has no known place.
 	//
 	// Takes a body of the `application/json` content type.
@@ -520,6 +553,46 @@ func (c *Client) SetAgentLabels(ctx context.Context, body SetAgentLabelsJSONRequ
 // Corresponds with GET /v1/drift (the `GetDrift` operationId).
 func (c *Client) GetDrift(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewGetDriftRequest(c.Server)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// RenameHostWithBody Give a host another id
+//
+// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+//
+// Takes any type of body and a specified content type.
+//
+// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+func (c *Client) RenameHostWithBody(ctx context.Context, id HostID, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewRenameHostRequestWithBody(c.Server, id, contentType, body)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// RenameHost Give a host another id
+//
+// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+//
+// Takes a body of the `application/json` content type.
+//
+// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+func (c *Client) RenameHost(ctx context.Context, id HostID, body RenameHostJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewRenameHostRequest(c.Server, id, body)
 	if err != nil {
 		return nil, err
 	}
@@ -701,7 +774,7 @@ func (c *Client) Pack(ctx context.Context, body PackJSONRequestBody, reqEditors 
 
 // RankWithBody Order hosts by their distance from a host or an address
 //
-// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 // The status is 404 if `from` has no known place.
 //
 // Takes any type of body and a specified content type.
@@ -721,7 +794,7 @@ func (c *Client) RankWithBody(ctx context.Context, contentType string, body io.R
 
 // Rank Order hosts by their distance from a host or an address
 //
-// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 // The status is 404 if `from` has no known place.
 //
 // Takes a body of the `application/json` content type.
@@ -872,6 +945,53 @@ func NewGetDriftRequest(server string) (*http.Request, error) {
 	if err != nil {
 		return nil, err
 	}
+
+	return req, nil
+}
+
+// NewRenameHostRequest calls the generic RenameHost builder with application/json body
+func NewRenameHostRequest(server string, id HostID, body RenameHostJSONRequestBody) (*http.Request, error) {
+	var bodyReader io.Reader
+	buf, err := runtime.JSONMarshal(body)
+	if err != nil {
+		return nil, err
+	}
+	bodyReader = bytes.NewReader(buf)
+	return NewRenameHostRequestWithBody(server, id, "application/json", bodyReader)
+}
+
+// NewRenameHostRequestWithBody constructs an http.Request for the RenameHost method, with any body, and a specified content type
+func NewRenameHostRequestWithBody(server string, id HostID, contentType string, body io.Reader) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "id", id, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/hosts/" + pathParam0 + "/rename"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	req, err := http.NewRequest(http.MethodPost, queryURL.String(), body)
+	if err != nil {
+		return nil, err
+	}
+
+	req.Header.Add("Content-Type", contentType)
 
 	return req, nil
 }
@@ -1328,6 +1448,26 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with GET /v1/drift (the `GetDrift` operationId).
 	GetDriftWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*GetDriftResponse, error)
 
+	// RenameHostWithBodyWithResponse Give a host another id
+	//
+	// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+	// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+	//
+	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+	RenameHostWithBodyWithResponse(ctx context.Context, id HostID, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*RenameHostResponse, error)
+
+	// RenameHostWithResponse Give a host another id
+	//
+	// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+	// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+	//
+	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+	RenameHostWithResponse(ctx context.Context, id HostID, body RenameHostJSONRequestBody, reqEditors ...RequestEditorFn) (*RenameHostResponse, error)
+
 	// ListLabelsWithResponse The labels that one source has given
 	//
 	// Returns a wrapper object for the known response body format(s).
@@ -1411,7 +1551,7 @@ type ClientWithResponsesInterface interface {
 
 	// RankWithBodyWithResponse Order hosts by their distance from a host or an address
 	//
-	// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+	// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 	// The status is 404 if `from` has no known place.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
@@ -1421,7 +1561,7 @@ type ClientWithResponsesInterface interface {
 
 	// RankWithResponse Order hosts by their distance from a host or an address
 	//
-	// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+	// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 	// The status is 404 if `from` has no known place.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
@@ -1554,6 +1694,54 @@ func (r GetDriftResponse) StatusCode() int {
 
 // ContentType is a convenience method to retrieve the Content-Type value from the HTTP response headers
 func (r GetDriftResponse) ContentType() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Header.Get("Content-Type")
+	}
+	return ""
+}
+
+type RenameHostResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *Renaming
+	// ApplicationProblemJSONDefault the response for an HTTP default `application/problem+json` response
+	ApplicationProblemJSONDefault *Failure
+}
+
+// GetJSON200 returns the response for an HTTP 200 `application/json` response
+func (r RenameHostResponse) GetJSON200() *Renaming {
+	return r.JSON200
+}
+
+// GetApplicationProblemJSONDefault returns the response for an HTTP default `application/problem+json` response
+func (r RenameHostResponse) GetApplicationProblemJSONDefault() *Failure {
+	return r.ApplicationProblemJSONDefault
+}
+
+// GetBody returns the raw response body bytes
+func (r RenameHostResponse) GetBody() []byte {
+	return r.Body
+}
+
+// Status returns HTTPResponse.Status
+func (r RenameHostResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r RenameHostResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// ContentType is a convenience method to retrieve the Content-Type value from the HTTP response headers
+func (r RenameHostResponse) ContentType() string {
 	if r.HTTPResponse != nil {
 		return r.HTTPResponse.Header.Get("Content-Type")
 	}
@@ -2031,6 +2219,38 @@ func (c *ClientWithResponses) GetDriftWithResponse(ctx context.Context, reqEdito
 	return ParseGetDriftResponse(rsp)
 }
 
+// RenameHostWithBodyWithResponse Give a host another id
+//
+// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+//
+// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+func (c *ClientWithResponses) RenameHostWithBodyWithResponse(ctx context.Context, id HostID, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*RenameHostResponse, error) {
+	rsp, err := c.RenameHostWithBody(ctx, id, contentType, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseRenameHostResponse(rsp)
+}
+
+// RenameHostWithResponse Give a host another id
+//
+// Its measurements and labels go with it, and its agent's token is revoked. The status is 409 if the
+// id is taken, or if the agent is live: that renames its host when it is started with the new id.
+//
+// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/hosts/{id}/rename (the `RenameHost` operationId).
+func (c *ClientWithResponses) RenameHostWithResponse(ctx context.Context, id HostID, body RenameHostJSONRequestBody, reqEditors ...RequestEditorFn) (*RenameHostResponse, error) {
+	rsp, err := c.RenameHost(ctx, id, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseRenameHostResponse(rsp)
+}
+
 // ListLabelsWithResponse The labels that one source has given
 //
 // Returns a wrapper object for the known response body format(s).
@@ -2168,7 +2388,7 @@ func (c *ClientWithResponses) PackWithResponse(ctx context.Context, body PackJSO
 
 // RankWithBodyWithResponse Order hosts by their distance from a host or an address
 //
-// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 // The status is 404 if `from` has no known place.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
@@ -2184,7 +2404,7 @@ func (c *ClientWithResponses) RankWithBodyWithResponse(ctx context.Context, cont
 
 // RankWithResponse Order hosts by their distance from a host or an address
 //
-// The tree decides, and the RTT breaks its ties. Candidates with no known place come last.
+// The tree decides, and the RTT breaks its ties. Hosts whose agent is silent come after the others, and candidates with no known place last.
 // The status is 404 if `from` has no known place.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
@@ -2312,6 +2532,39 @@ func ParseGetDriftResponse(rsp *http.Response) (*GetDriftResponse, error) {
 
 	case rsp.StatusCode == 304:
 		break // No content-type
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest Failure
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.ApplicationProblemJSONDefault = &dest
+
+	}
+
+	return response, nil
+}
+
+// ParseRenameHostResponse parses an HTTP response from a RenameHostWithResponse call
+func ParseRenameHostResponse(rsp *http.Response) (*RenameHostResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &RenameHostResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest Renaming
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
 		var dest Failure
@@ -2633,6 +2886,9 @@ type ServerInterface interface {
 	// GetDrift The labels that the network contradicts
 	// (GET /v1/drift)
 	GetDrift(w http.ResponseWriter, r *http.Request)
+	// RenameHost Give a host another id
+	// (POST /v1/hosts/{id}/rename)
+	RenameHost(w http.ResponseWriter, r *http.Request, id HostID)
 	// ListLabels The labels that one source has given
 	// (GET /v1/labels)
 	ListLabels(w http.ResponseWriter, r *http.Request, params ListLabelsParams)
@@ -2674,6 +2930,12 @@ func (_ Unimplemented) SetAgentLabels(w http.ResponseWriter, r *http.Request) {
 // GetDrift The labels that the network contradicts
 // (GET /v1/drift)
 func (_ Unimplemented) GetDrift(w http.ResponseWriter, r *http.Request) {
+	w.WriteHeader(http.StatusNotImplemented)
+}
+
+// RenameHost Give a host another id
+// (POST /v1/hosts/{id}/rename)
+func (_ Unimplemented) RenameHost(w http.ResponseWriter, r *http.Request, id HostID) {
 	w.WriteHeader(http.StatusNotImplemented)
 }
 
@@ -2759,6 +3021,32 @@ func (siw *ServerInterfaceWrapper) GetDrift(w http.ResponseWriter, r *http.Reque
 
 	handler := http.Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		siw.Handler.GetDrift(w, r)
+	}))
+
+	for _, middleware := range siw.HandlerMiddlewares {
+		handler = middleware(handler)
+	}
+
+	handler.ServeHTTP(w, r)
+}
+
+// RenameHost operation middleware
+func (siw *ServerInterfaceWrapper) RenameHost(w http.ResponseWriter, r *http.Request) {
+
+	var err error
+	_ = err
+
+	// ------------- Path parameter "id" -------------
+	var id HostID
+
+	err = runtime.BindStyledParameterWithOptions("simple", "id", chi.URLParam(r, "id"), &id, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationPath, Explode: false, Required: true, Type: "string", Format: "", ValueIsUnescaped: r.URL.RawPath == ""})
+	if err != nil {
+		siw.ErrorHandlerFunc(w, r, &InvalidParamFormatError{ParamName: "id", Err: err})
+		return
+	}
+
+	handler := http.Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		siw.Handler.RenameHost(w, r, id)
 	}))
 
 	for _, middleware := range siw.HandlerMiddlewares {
@@ -3067,6 +3355,9 @@ func HandlerWithOptions(si ServerInterface, options ChiServerOptions) http.Handl
 	})
 	r.Group(func(r chi.Router) {
 		r.Post(options.BaseURL+"/v1/agent/labels", wrapper.SetAgentLabels)
+	})
+	r.Group(func(r chi.Router) {
+		r.Post(options.BaseURL+"/v1/hosts/{id}/rename", wrapper.RenameHost)
 	})
 	r.Group(func(r chi.Router) {
 		r.Post(options.BaseURL+"/v1/names", wrapper.SetName)
