@@ -293,13 +293,26 @@ type Credentials struct {
 
 // Distance The RTT between two hosts. It is absent if nothing links them.
 type Distance struct {
-	From string `json:"from"`
+	// AgeSeconds The seconds since watch probes last passed between the hosts' clusters or, if none do, since the version was published.
+	AgeSeconds int64  `json:"age_s"`
+	From       string `json:"from"`
+
+	// FromState A `silent` agent has not called for a minute, and keeps its cluster. A `departed` one
+	// has been away so long that it has none. An `imported` host has no agent.
+	FromState HostState `json:"from_state,omitempty"`
+
+	// Loss The share of those probes that were lost lately. It is absent if there are none.
+	Loss *float64 `json:"loss,omitempty"`
 
 	// Measured True if one host probed the other, and false for an estimate.
 	Measured Measured    `json:"measured"`
 	RTT      measure.RTT `json:"rtt_ms,omitempty,omitzero"`
 	To       string      `json:"to"`
-	Version  int64       `json:"version"`
+
+	// ToState A `silent` agent has not called for a minute, and keeps its cluster. A `departed` one
+	// has been away so long that it has none. An `imported` host has no agent.
+	ToState HostState `json:"to_state,omitempty"`
+	Version int64     `json:"version"`
 }
 
 // Enrolment An agent's request to join the fleet.
@@ -447,8 +460,11 @@ type Members struct {
 	Hosts []string `json:"hosts"`
 
 	// Next The `after` of the next page. Absent on the last.
-	Next    string `json:"next,omitempty"`
-	Version int64  `json:"version"`
+	Next string `json:"next,omitempty"`
+
+	// States The state of each of `hosts`, in the same order.
+	States  []HostState `json:"states,omitempty"`
+	Version int64       `json:"version"`
 }
 
 // Name The label's value that a cluster stands for, or the operator's name for it. Absent if there is neither.
@@ -470,6 +486,10 @@ type Neighbour struct {
 	// Measured True if one host probed the other, and false for an estimate.
 	Measured Measured    `json:"measured"`
 	RTT      measure.RTT `json:"rtt_ms,omitzero"`
+
+	// State A `silent` agent has not called for a minute, and keeps its cluster. A `departed` one
+	// has been away so long that it has none. An `imported` host has no agent.
+	State HostState `json:"state,omitempty"`
 }
 
 // NewToken A token that has just been made.
@@ -496,6 +516,10 @@ type Placement struct {
 	// Settled True if the version takes in everything stored and no probe is outstanding.
 	// It tells of the server's work, and may change while the version does not.
 	Settled Settled `json:"settled"`
+
+	// State A `silent` agent has not called for a minute, and keeps its cluster. A `departed` one
+	// has been away so long that it has none. An `imported` host has no agent.
+	State HostState `json:"state,omitempty"`
 
 	// Tiers The host's cluster at each tier, from the root to the leaf.
 	Tiers   *[]Tier `json:"tiers,omitempty"`

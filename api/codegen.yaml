@@ -8,4 +8,4 @@ output-options:
   name-normalizer: ToCamelCaseWithInitialisms
   prefer-skip-optional-pointer: true
   exclude-schemas: [Origin, Trace, Ping, Alias]
-  exclude-tags: [agent-token, tree]
+  exclude-tags: [watch, agent-token, tree]

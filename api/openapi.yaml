@@ -134,7 +134,7 @@ paths:
           schema: { type: integer, minimum: 1, maximum: 1000, default: 10 }
       responses:
         "200":
-          description: A fresh draw, with no host twice.
+          description: A fresh draw, with no host twice, and none whose agent is silent.
           content:
             application/json:
               schema: { $ref: "#/components/schemas/Members" }
@@ -285,7 +285,7 @@ paths:
           schema: { type: integer, minimum: 1, maximum: 1000, default: 10 }
       responses:
         "200":
-          description: Hosts by rising RTT.
+          description: Hosts by rising RTT, but for those whose agent is silent.
           content:
             application/json:
               schema: { $ref: "#/components/schemas/Nearest" }
@@ -784,6 +784,140 @@ paths:
               schema: { $ref: "#/components/schemas/Choice" }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/incidents:
+    get:
+      operationId: listIncidents
+      tags: [watch]
+      summary: Faults in the network, open ones first and then the newest
+      x-roles: [admin, reader, node]
+      description: |
+        They come without `paths` and `series`.
+      parameters:
+        - name: open
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: Only those that last, or only those that have ended.
+          schema: { type: boolean }
+        - name: limit
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: The most incidents.
+          schema: { type: integer, minimum: 1, maximum: 1000, default: 100 }
+      responses:
+        "200":
+          description: The incidents.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/IncidentList" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/incidents/{id}:
+    get:
+      operationId: getIncident
+      tags: [watch]
+      summary: One incident, with some of its paths and its course
+      x-roles: [admin, reader, node]
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema: { type: string }
+      responses:
+        "200":
+          description: The incident.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Incident" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/routers:
+    get:
+      operationId: listRouters
+      tags: [watch]
+      summary: The routers in the stored traces, by falling betweenness
+      x-roles: [admin, reader, node]
+      description: |
+        The answer may be a minute older than the traces, and more in a large fleet.
+      parameters:
+        - name: limit
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: The most routers.
+          schema: { type: integer, minimum: 1, maximum: 10000, default: 1000 }
+      responses:
+        "200":
+          description: The routers.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/RouterList" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/clusters/{id}/history:
+    get:
+      operationId: getHistory
+      tags: [watch]
+      summary: Loss and delay across a cluster's boundary, over time
+      x-roles: [admin, reader, node]
+      description: |
+        The root's history is that of all watches. Only the 2,000 largest clusters have one.
+      parameters:
+        - $ref: "#/components/parameters/ClusterID"
+        - name: hours
+          in: query
+          x-go-type-skip-optional-pointer: false
+          description: How far back to go. Up to 6 hours there is a point a minute, and beyond that one an hour.
+          schema: { type: integer, minimum: 1, maximum: 9000, default: 6 }
+      responses:
+        "200":
+          description: The points, the oldest first.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/History" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/remeasurements:
+    post:
+      operationId: remeasure
+      tags: [watch]
+      summary: Have a host or a cluster measured again now
+      x-roles: [admin]
+      description: |
+        What was measured from and to its live hosts is set aside, and a run asks for new probes.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/RemeasureRequest" }
+      responses:
+        "200":
+          description: The measuring has begun.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Remeasurement" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/agent/watch:
+    post:
+      operationId: reportWatches
+      tags: [watch]
+      summary: Hand in summaries, and learn what to watch
+      x-roles: [agent]
+      description: |
+        An agent calls this once in each `every_ms`. A summary that is sent twice counts once.
+        The server keeps summaries in memory for a moment before it stores them.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/WatchReport" }
+      responses:
+        "200":
+          description: What to watch from now on.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/WatchPlan" }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/exports/{format}:
     get:
       operationId: getExport
@@ -1058,6 +1192,7 @@ components:
       properties:
         host: { type: string }
         cluster: { type: string, description: The id of the host's leaf cluster. }
+        state: { $ref: "#/components/schemas/HostState" }
         version: { type: integer, format: int64 }
         settled: { $ref: "#/components/schemas/Settled" }
         created_at: { type: string, format: date-time, x-omitzero: true, description: When the version was published. }
@@ -1132,6 +1267,10 @@ components:
         hosts:
           type: array
           items: { type: string }
+        states:
+          description: The state of each of `hosts`, in the same order.
+          type: array
+          items: { $ref: "#/components/schemas/HostState" }
         next: { type: string, description: The `after` of the next page. Absent on the last. }
 
     Nearest:
@@ -1154,6 +1293,7 @@ components:
         cluster: { type: string, description: "Its leaf, if any." }
         rtt_ms: { type: number, x-go-name: RTT, x-go-type: measure.RTT, x-omitzero: true }
         measured: { $ref: "#/components/schemas/Measured" }
+        state: { $ref: "#/components/schemas/HostState" }
 
     Distance:
       description: The RTT between two hosts. It is absent if nothing links them.
@@ -1165,6 +1305,19 @@ components:
         version: { type: integer, format: int64 }
         rtt_ms: { type: number, x-go-name: RTT, x-go-type: measure.RTT, x-omitzero: true }
         measured: { $ref: "#/components/schemas/Measured" }
+        age_s:
+          description: The seconds since watch probes last passed between the hosts' clusters or, if none do, since the version was published.
+          type: integer
+          format: int64
+          x-go-name: AgeSeconds
+          x-omitempty: false
+        loss:
+          description: The share of those probes that were lost lately. It is absent if there are none.
+          type: number
+          format: double
+          x-go-type-skip-optional-pointer: false
+        from_state: { $ref: "#/components/schemas/HostState" }
+        to_state: { $ref: "#/components/schemas/HostState" }
 
     Measured:
       description: True if one host probed the other, and false for an estimate.
@@ -1816,6 +1969,205 @@ components:
           items: { type: string }
         rtt_ms: { type: number, x-go-name: RTT, x-go-type: measure.RTT, x-go-type-import: { path: github.com/tracecluster/tracecluster/measure }, x-omitzero: true, description: "For `rank`: the measured or estimated RTT." }
         reason: { type: string }
+
+    WatchReport:
+      description: An agent's summaries, the oldest first.
+      type: object
+      required: [sent_at, summaries]
+      properties:
+        sent_at: { type: string, format: date-time, description: "The agent's time, by which the server corrects those of the summaries." }
+        summaries:
+          type: array
+          maxItems: 30
+          items: { $ref: "#/components/schemas/WatchSummary" }
+
+    WatchSummary:
+      description: What an agent's watches found in one period.
+      type: object
+      required: [time, flow, samples]
+      properties:
+        time: { type: string, format: date-time, description: The end of the period. }
+        flow: { type: integer, format: uint32, description: It changes when the agent's packets may take other ways through load balancers. }
+        samples:
+          type: array
+          maxItems: 16
+          items: { $ref: "#/components/schemas/WatchSample" }
+
+    WatchSample:
+      description: What one watch found.
+      type: object
+      required: [target, addr, sent, received]
+      properties:
+        target: { type: string }
+        addr: { $ref: "#/components/schemas/Addr" }
+        sent: { type: integer, minimum: 0, maximum: 1000 }
+        received: { type: integer, minimum: 0, maximum: 1000 }
+        min_rtt_ms: { type: number, x-go-name: MinRTT, x-go-type: measure.RTT, x-omitzero: true, description: "The least RTT." }
+        hops:
+          description: The routers of a new trace, if there is one. A silent router is the empty string.
+          type: array
+          maxItems: 32
+          x-omitzero: true
+          x-omitempty: false
+          items: { $ref: "#/components/schemas/Addr" }
+
+    WatchPlan:
+      description: What an agent is to watch.
+      type: object
+      required: [every_ms, watches]
+      properties:
+        every_ms: { type: integer, format: int64, x-go-name: EveryMS, description: "The time from one summary to the next, or 0 if the server does not watch." }
+        watches:
+          type: array
+          maxItems: 16
+          items: { $ref: "#/components/schemas/Watch" }
+
+    Watch:
+      description: A host to send echo requests to, on one flow.
+      type: object
+      required: [target, addr]
+      properties:
+        target: { type: string }
+        addr: { $ref: "#/components/schemas/Addr" }
+        doubted: { type: boolean, description: Whether the server wants more echoes and a new trace. }
+
+    IncidentList:
+      description: Some incidents.
+      type: object
+      required: [incidents]
+      properties:
+        incidents:
+          type: array
+          items: { $ref: "#/components/schemas/Incident" }
+
+    Incident:
+      description: One fault in the network.
+      type: object
+      x-go-type: incident.Incident
+      x-go-type-import: { path: github.com/tracecluster/tracecluster/incident }
+      required: [id, kind, start, suspects, hosts, evidence]
+      properties:
+        id: { type: string }
+        kind: { type: string, description: "`loss`, `delay`, `outage` or `reroute`. It may change while the incident lasts." }
+        start: { type: string, format: date-time }
+        end: { type: string, format: date-time, description: Absent while it lasts. }
+        suspects:
+          description: The likeliest first. There are none if no router that the traces show explains it.
+          type: array
+          items: { $ref: "#/components/schemas/Suspect" }
+        hosts:
+          description: The hosts behind the first suspect whose paths suffer.
+          type: array
+          items: { type: string }
+        clusters:
+          description: The largest clusters of which most hosts are among those.
+          type: array
+          items: { type: string }
+        evidence: { type: string, description: "What was seen, and what is in doubt." }
+        paths:
+          type: array
+          items: { $ref: "#/components/schemas/IncidentPath" }
+        series:
+          type: array
+          items: { $ref: "#/components/schemas/IncidentPoint" }
+
+    Suspect:
+      description: A router or a link, or several that no path tells apart.
+      type: object
+      required: [addrs, link, likelihood]
+      properties:
+        addrs:
+          type: array
+          items: { $ref: "#/components/schemas/Addr" }
+        link: { type: boolean, description: True if other paths clear the routers at its ends. }
+        likelihood: { type: number, description: Its share of 1 among the explanations that were weighed. }
+
+    IncidentPath:
+      description: One of the paths that suffer.
+      type: object
+      required: [source, target]
+      properties:
+        source: { type: string }
+        target: { type: string }
+        addr: { $ref: "#/components/schemas/Addr" }
+        hops:
+          description: Its routers before the fault. A silent one is the empty string.
+          type: array
+          items: { $ref: "#/components/schemas/Addr" }
+        detour:
+          description: Its routers after a reroute.
+          type: array
+          items: { $ref: "#/components/schemas/Addr" }
+
+    IncidentPoint:
+      description: The paths through the first suspect, from one time until the next point's.
+      type: object
+      required: [time, sent, lost]
+      properties:
+        time: { type: string, format: date-time }
+        sent: { type: integer }
+        lost: { type: integer }
+        rise_ms: { type: number, description: "How far their RTTs were above normal, on average." }
+
+    RouterList:
+      description: The routers of the highest betweenness.
+      type: object
+      required: [total, routers]
+      properties:
+        total: { type: integer, description: The number of all routers. }
+        routers:
+          type: array
+          items: { $ref: "#/components/schemas/Router" }
+
+    Router:
+      description: The addresses that the traces show to be one router.
+      type: object
+      required: [addrs, level, betweenness, cut_off]
+      properties:
+        addrs:
+          type: array
+          items: { $ref: "#/components/schemas/Addr" }
+        level: { type: integer, description: "The fewest hops from any host, which is 1 for a gateway." }
+        betweenness: { type: number, format: double, description: In the graph of hosts and routers. }
+        cut_off:
+          description: The hosts that no known link would join to the largest part of the fleet without it.
+          type: array
+          items: { type: string }
+
+    History:
+      description: The watches that enter or leave a cluster, over time.
+      type: object
+      required: [step_s, points]
+      properties:
+        step_s: { type: integer, x-go-name: StepSeconds }
+        points:
+          type: array
+          items: { $ref: "#/components/schemas/HistoryPoint" }
+
+    HistoryPoint:
+      description: One step of a history.
+      type: object
+      required: [time, sent, lost]
+      properties:
+        time: { type: string, format: date-time }
+        sent: { type: integer, format: int64 }
+        lost: { type: integer, format: int64 }
+        rtt_ms: { type: number, x-go-name: RTT, x-go-type: measure.RTT, x-omitzero: true, description: "The mean of the least RTTs." }
+        rise_ms: { type: number, format: double, x-go-name: RiseMS, description: How far that is above their normal. }
+
+    RemeasureRequest:
+      description: A host or a cluster.
+      type: object
+      properties:
+        host: { type: string }
+        cluster: { type: string }
+
+    Remeasurement:
+      description: What will be measured again.
+      type: object
+      required: [hosts]
+      properties:
+        hosts: { type: integer, description: The number of hosts that have a live agent. }
 
     Addr:
       description: An IPv4 or IPv6 address.

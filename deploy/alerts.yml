@@ -50,6 +50,27 @@ groups:
         annotations:
           summary: "{{ $value }} hosts sit elsewhere than their labels say. Run tracecluster drift."
 
+  # With --alertmanager, the server sends each incident itself, with its suspect. The first two are then not needed.
+  - name: tracecluster-network
+    rules:
+      - alert: TraceclusterOutage
+        expr: max by (job) (tracecluster_open_incidents{kind="outage"}) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "Paths lose all their packets. tracecluster incidents --open names the suspect."
+      - alert: TraceclusterNetworkDegraded
+        expr: max by (job, kind) (tracecluster_open_incidents{kind=~"loss|delay"}) > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "The network has {{ $labels.kind }} above its normal. tracecluster incidents --open names the suspect."
+      - alert: TraceclusterNotWatching
+        expr: min by (job) (tracecluster_watch_age_seconds) > 300
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: No agent's watches have been judged for five minutes, so a fault would go unnoticed.
+
   - name: tracecluster-agent
     rules:
       - alert: TraceclusterAgentCutOff

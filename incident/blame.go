@@ -11,9 +11,9 @@ import (
 const (
 	// outageRate is the loss from which a fault is an outage.
 	outageRate = 0.9
-	// A delay that only lonePaths paths show must add loneRise of their RTT. Real paths
-	// often shift by less, each on its own (TestRealRTTSeries).
-	lonePaths, loneRise = 2, 0.1
+	// A delay that only lonePaths paths show must add loneRise of their RTT, in loneRounds.
+	// Real paths often shift by less, or for less long, each on its own (TestRealRTTSeries).
+	lonePaths, loneRise, loneRounds = 2, 0.1, 5
 	// A rival is listed if it has leastLikelihood, among at most maxSuspects.
 	leastLikelihood, maxSuspects = 0.01, 5
 	shownPaths                   = 8
@@ -51,7 +51,7 @@ func (d *Detector) kindOf(f fault) Kind {
 // isInNetwork tells a fault from the trouble of one host, and from a slight shift of one path.
 func (d *Detector) isInNetwork(f fault) bool {
 	if f.signal == delaySignal && len(f.crossings) <= lonePaths {
-		if riseMS, normalMS := d.riseOf(f); riseMS < loneRise*normalMS {
+		if riseMS, normalMS := d.riseOf(f); riseMS < loneRise*normalMS || f.badRounds < loneRounds {
 			return false
 		}
 	}

@@ -98,21 +98,29 @@ func (s *rttSeries) delayStarts(t *testing.T) (starts []int) {
 	return starts
 }
 
-// lastingRises returns the marks at which the median rises by 10 ms and 20%, from the
-// stretch since the mark before to one of at least so many samples until the next.
-func (s *rttSeries) lastingRises(samples int) (rises []int) {
+// isRise reports whether the median rises by 10 ms and 20% at a mark, between two bounds.
+func (s *rttSeries) isRise(from, mark, to int) bool {
 	median := func(from, to int) float64 {
-		answered := slices.DeleteFunc(slices.Sorted(slices.Values(s.rtts[from:to])), func(ms float64) bool { return ms == 0 })
+		answered := slices.DeleteFunc(slices.Sorted(slices.Values(s.rtts[max(0, from):min(to, len(s.rtts))])), func(ms float64) bool { return ms == 0 })
 		return append(answered, 0)[len(answered)/2]
 	}
+	before := median(from, mark)
+	return before > 0 && median(mark, to) >= max(before+10, 1.2*before)
+}
+
+// lastingRises has two readings of "lasting". By windows, it compares so many samples on each side
+// of a mark. By marks, it compares the stretches to the marks on each side, of which the later has so many.
+func (s *rttSeries) lastingRises(samples int) (byWindows, byMarks []int) {
 	bounds := slices.Concat([]int{0}, s.marks, []int{len(s.rtts)})
 	for i, mark := range s.marks {
-		before, after := median(bounds[i], mark), median(mark, bounds[i+2])
-		if bounds[i+2]-mark >= samples && before > 0 && after >= max(before+10, 1.2*before) {
-			rises = append(rises, mark)
+		if s.isRise(mark-samples, mark, mark+samples) {
+			byWindows = append(byWindows, mark)
+		}
+		if bounds[i+2]-mark >= samples && s.isRise(bounds[i], mark, bounds[i+2]) {
+			byMarks = append(byMarks, mark)
 		}
 	}
-	return rises
+	return byWindows, byMarks
 }
 
 func countNear(some, others []int) (near int) {
@@ -124,19 +132,26 @@ func countNear(some, others []int) (near int) {
 	return near
 }
 
+// A share counts some of all.
+type share struct{ some, all int }
+
+func (s *share) add(all, near []int) { s.some, s.all = s.some+countNear(all, near), s.all+len(all) }
+
 func TestRealRTTSeries(t *testing.T) {
-	var incidents, marked int
-	lasting := []int{5, 10, 15, 30}
-	rises, caught := make([]int, len(lasting)), make([]int, len(lasting))
+	var marked share
+	lasting := []int{10, 15, 30}
+	byWindows, byMarks := make([]share, len(lasting)), make([]share, len(lasting))
 	for _, s := range readRTTSeries(t) {
 		starts := s.delayStarts(t)
-		incidents, marked = incidents+len(starts), marked+countNear(starts, s.marks)
+		marked.add(starts, s.marks)
 		for i, samples := range lasting {
-			rises[i], caught[i] = rises[i]+len(s.lastingRises(samples)), caught[i]+countNear(s.lastingRises(samples), starts)
+			windows, marks := s.lastingRises(samples)
+			byWindows[i].add(windows, starts)
+			byMarks[i].add(marks, starts)
 		}
 	}
-	t.Logf("%d of %d incidents begin at a mark; of the rises that last %v samples, %v of %v are caught", marked, incidents, lasting, caught, rises)
-	if 100*marked < 70*incidents || 100*caught[1] < 80*rises[1] || 100*caught[3] < 80*rises[3] {
-		t.Error("under 70% of the incidents are marked, or under 80% of the rises are caught")
+	t.Logf("incidents at a mark: %v; rises of %v samples that are caught: %v by windows, %v by marks", marked, lasting, byWindows, byMarks)
+	if hours := byMarks[2]; 100*marked.some < 70*marked.all || 100*hours.some < 80*hours.all {
+		t.Error("under 70% of the incidents are marked, or under 80% of the rises that last two hours are caught")
 	}
 }

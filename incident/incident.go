@@ -37,6 +37,8 @@ type Incident struct {
 	// Hosts are those behind the first suspect whose paths suffer, in byte order.
 	// A target that is no known host is named by its address.
 	Hosts []string `json:"hosts"`
+	// Clusters are the largest of which most hosts suffer. Only a server, which has a tree, gives them.
+	Clusters []string `json:"clusters,omitempty"`
 	// Evidence says in a sentence or two what was seen, and what is in doubt.
 	Evidence string `json:"evidence"`
 	// Paths are a few of those that suffer.
@@ -67,7 +69,7 @@ type Pair struct {
 type Path struct {
 	Pair
 	// Hops are its routers before the fault. A silent one has the zero address.
-	Hops []netip.Addr `json:"hops"`
+	Hops []netip.Addr `json:"hops,omitzero"`
 	// Detour has its routers after a reroute.
 	Detour []netip.Addr `json:"detour,omitempty"`
 }

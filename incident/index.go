@@ -86,6 +86,9 @@ func newIndex(paths []*path) *index {
 	for h := range x.hosts {
 		x.hosts[h].element = x.numbers[elementKey{kind: hostElement, a: int32(h)}]
 	}
+	for _, p := range paths {
+		p.lone = !slices.ContainsFunc(p.elements, func(e int32) bool { return x.elements[e].kind.isNetwork() && len(x.elements[e].crossings) > lonePaths })
+	}
 	for r := range x.graph.Routers {
 		x.routers = append(x.routers, x.numbers[elementKey{kind: routerElement, a: int32(r)}])
 	}

@@ -120,6 +120,8 @@ type path struct {
 	// number and elements are its place in the index.
 	number   int
 	elements []int32
+	// lone says that it shares no known router with enough others to bear it out.
+	lone bool
 }
 
 func (p *path) begin(round int) {
@@ -174,6 +176,9 @@ func (p *path) learnRTT(last int) {
 	}
 	p.normalMS = median(rtts)
 	p.delayedMS = p.normalMS + max(leastRiseMS, riseInSteps*median(steps))
+	if p.lone { // or the shifts that are too slight to report would blur the start of one that is not
+		p.delayedMS = max(p.delayedMS, p.normalMS*(1+loneRise/2))
+	}
 }
 
 // normalBefore returns the median RTT before a round, as far as that is still known.

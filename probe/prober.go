@@ -27,6 +27,9 @@ type Options struct {
 	Network string
 	// Rate is the most packets a second, of all kinds together. The default is 100.
 	Rate float64
+	// Pace, if set, is called before each packet in place of keeping to Rate, so that
+	// other senders can share one budget.
+	Pace func(context.Context) error
 	// Allow, unless empty, holds the only targets. Deny overrides it.
 	Allow, Deny []netip.Prefix
 	// Interface, if set, names the network interface by which packets leave, and
@@ -60,7 +63,7 @@ func NewProber(options Options) (*Prober, error) {
 	if slices.ContainsFunc(slices.Concat(options.Allow, options.Deny), func(p netip.Prefix) bool { return !p.IsValid() }) {
 		return nil, errors.New("--allow or --deny holds a prefix that is not valid")
 	}
-	limits := wire.Limits{Rate: cmp.Or(options.Rate, wire.DefaultRate), Allow: slices.Clone(options.Allow), Deny: slices.Clone(options.Deny)}
+	limits := wire.Limits{Rate: cmp.Or(options.Rate, wire.DefaultRate), Pace: options.Pace, Allow: slices.Clone(options.Allow), Deny: slices.Clone(options.Deny)}
 	pace, err := limits.Budget()
 	if err != nil {
 		return nil, err

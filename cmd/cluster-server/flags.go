@@ -39,6 +39,11 @@ func addServerFlags(cmd *cobra.Command) func() server.Config {
 	baselines := flags.StringSlice("audit-baselines", []string{string(clustering.GNP), string(clustering.Vivaldi)},
 		"the `algorithms` that an audit runs for comparison, each on probes of its own, or none")
 
+	flags.DurationVar(&c.Watch.Every, "watch-every", 10*time.Second, "the period in which each agent sends about 25 watch probes and one summary; 0 for no watching")
+	flags.DurationVar(&c.Watch.Retention, "watch-retention", 30*day, "remove incidents and the history of loss and delay at this age; 0 for never")
+	flags.StringVar(&c.Watch.Webhook, "incident-webhook", "", "a `URL` to which each incident is posted when it opens and when it ends")
+	flags.StringVar(&c.Watch.Alertmanager, "alertmanager", "", "the `URL` of an Alertmanager to send incidents to")
+
 	return func() server.Config {
 		c.Options, c.Token = *options, strings.TrimSpace(c.Token)
 		for _, name := range *baselines {

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tracecluster/tracecluster/internal/agent"
+	"github.com/tracecluster/tracecluster/internal/agent/watch"
 	"github.com/tracecluster/tracecluster/internal/cli"
 	"github.com/tracecluster/tracecluster/internal/topology/label"
 	"github.com/tracecluster/tracecluster/measure"
@@ -40,6 +41,11 @@ func newRunCommand() *cobra.Command {
 			}
 			defer stop()
 		}
+		pace, err := limits.Budget()
+		if limits.Pace = pace; err != nil {
+			return err
+		}
+		watches := &watch.Sockets{Limits: *limits}
 		network := &agent.Network{Limits: *limits, Trace: options, Log: config.Log}
 		if *aliases {
 			findings := make(chan measure.Measurement)
@@ -48,9 +54,9 @@ func newRunCommand() *cobra.Command {
 		if err := network.Open(cmd.Context()); err != nil {
 			return err
 		}
-		config.Interface = limits.Interface
+		config.Interface, config.Watch = limits.Interface, watches
 		config.Prober, config.PathsHidden, config.ForgetPaths = network, network.PathsHidden, network.Open
-		return errors.Join(agent.Run(cmd.Context(), *config), network.Close())
+		return errors.Join(agent.Run(cmd.Context(), *config), network.Close(), watches.Close())
 	}
 	return cmd
 }

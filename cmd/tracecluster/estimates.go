@@ -27,6 +27,13 @@ func newRTTCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if server, is := estimates.(serverEstimator); is {
+			answer, err := server.server.GetRTTWithResponse(cmd.Context(), &api.GetRTTParams{From: args[0], To: args[1]})
+			if err != nil {
+				return err
+			}
+			return render.Distance(cmd.OutOrStdout(), format.Format(), *answer.JSON200)
+		}
 		estimate, err := estimates.RTT(args[0], args[1])
 		if err != nil {
 			return err

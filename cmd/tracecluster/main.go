@@ -27,9 +27,10 @@ func newRootCommand() *cobra.Command {
 	group("On files:", newClusterCommand(), newConvertCommand(), newBetweennessCommand())
 	group("On files or a server:", newNearestCommand(), newRTTCommand(), newExportCommand(), newPlaceCommand(),
 		newDriftCommand(), withHTMLReport(newReportCommand()))
+	group("Faults, on files or a server:", newIncidentsCommand(), newRoutersCommand())
 	group("Placement, on files or a server:", newPlacementCommands()...)
 	group("On a server:", newStatusCommand(), newClustersCommand(), newHostsCommand(), newHostCommand(),
-		newImportCommand(), newLabelCommand(), newLabelsCommand(), newNameCommand(), newDNSCommand(), newRenameCommand(), newForgetCommand(), newTokenCommand())
+		newImportCommand(), newLabelCommand(), newLabelsCommand(), newNameCommand(), newDNSCommand(), newRenameCommand(), newRemeasureCommand(), newForgetCommand(), newTokenCommand())
 	group("On simulated networks:", newSimulateCommand(), newCompareCommand())
 	return root
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/tracecluster/tracecluster/internal/agent/watch"
 	"github.com/tracecluster/tracecluster/internal/topology/label"
 	"github.com/tracecluster/tracecluster/internal/wire/round"
 	"github.com/tracecluster/tracecluster/measure"
@@ -55,6 +56,8 @@ type Config struct {
 	StateDir string
 
 	Prober Prober
+	// Watch, if set, carries the watch probes that the server plans.
+	Watch watch.Network
 	// Findings, if set, brings measurements that nobody asked for.
 	Findings <-chan measure.Measurement
 	// PathsHidden, if set, says whether the host's traces show no routers.
@@ -104,6 +107,7 @@ func Run(ctx context.Context, config Config) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var background sync.WaitGroup
 	background.Go(func() { a.uploadFindings(ctx, config.Findings) })
+	background.Go(func() { a.session.watch(ctx, config.Watch) })
 	err = a.work(ctx)
 	cancel()
 	background.Wait()

@@ -39,6 +39,9 @@ type session struct {
 	former     identity
 	labelsSent atomic.Bool
 
+	// cloneRefusal is set while the server takes this process for a clone.
+	cloneRefusal atomic.Pointer[api.Problem]
+
 	locating sync.Mutex
 	addr     netip.Addr
 }
@@ -104,6 +107,7 @@ func (s *session) poll(ctx context.Context) (assigned api.Assignment, err error)
 		}
 		return err
 	})
+	s.noteClone(err)
 	if err != nil && errors.Is(context.Cause(ctx), errMoved) {
 		s.config.Log.Info(errMoved.Error())
 		s.config.HTTPClient.CloseIdleConnections()

@@ -37,11 +37,6 @@ func Hops(trace measure.Trace) []netip.Addr {
 	return hops
 }
 
-// SpaceOf returns the address space of the host that measured.
-func SpaceOf(from measure.Origin) addrscope.Space {
-	return addrscope.Host{Addr: from.SourceAddr, PublicAddr: from.PublicAddr, Network: from.Network}.Space()
-}
-
 // An InterfaceID numbers an address of a [Graph], and a RouterID a router.
 type (
 	InterfaceID int32

@@ -11,6 +11,7 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
+	"github.com/tracecluster/tracecluster/internal/server/watching"
 )
 
 // A call is a request on its way to an answer.
@@ -57,9 +58,16 @@ func (c call) acknowledge(status int, operation func() error) {
 // A reading is one call's use of one view.
 type reading struct {
 	*view
-	caller  *auth.Caller
-	settled bool
+	caller   *auth.Caller
+	settled  bool
+	watching *watching.Answers
 }
+
+func (s *Server) readingOf(v *view, caller *auth.Caller) reading {
+	return reading{v, caller, s.settled(v), s.watching}
+}
+
+func (r reading) states() *watching.States { return r.watching.States(r.Number) }
 
 // A tagger tells the answers of one route apart. Nil means that each is new.
 type tagger func(reading) string
@@ -75,6 +83,15 @@ func byVersionAndWork(r reading) string {
 
 func byEstimates(r reading) string { return r.tag + "-" + strconv.FormatInt(r.epoch, 10) }
 
+func byHealth(r reading) string {
+	return byEstimates(r) + "-" + strconv.FormatInt(max(0, r.watching.Health().Time.Unix()), 36)
+}
+
+// withStates is for answers that show hosts' states, or leave hosts out for them.
+func withStates(tagOf tagger) tagger {
+	return func(r reading) string { return tagOf(r) + "-" + r.states().Tag }
+}
+
 // read is answer for an operation that is served from one view. It returns the status that it sent.
 func read[T any](c call, tagOf tagger, operation func(reading) (T, error)) (status int) {
 	caller, err := c.auth.Admit(c.r, c.roles)
@@ -85,7 +102,7 @@ func read[T any](c call, tagOf tagger, operation func(reading) (T, error)) (stat
 	if err != nil {
 		return c.fail(c.w, c.r, err)
 	}
-	from := reading{v, caller, c.settled(v)}
+	from := c.readingOf(v, caller)
 	result, err := operation(from)
 	if err != nil {
 		return c.fail(c.w, c.r, err)

@@ -62,9 +62,9 @@ func (snap *snapshot) clusterDetail(id string) (api.ClusterDetail, error) {
 	return detail, nil
 }
 
-func (snap *snapshot) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
+func (r reading) memberPage(id string, params api.ListMembersParams) (api.Members, error) {
 	limit, badLimit := positiveParam("limit", params.Limit, defaultPageSize, maxPageSize)
-	node, err := snap.cluster(id)
+	node, err := r.cluster(id)
 	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
 	}
@@ -72,35 +72,51 @@ func (snap *snapshot) memberPage(id string, params api.ListMembersParams) (api.M
 	if found {
 		start++
 	}
-	page := api.Members{Version: snap.Number, Hosts: node.Members()[start:]}
+	page := api.Members{Version: r.Number, Hosts: node.Members()[start:]}
 	if len(page.Hosts) > limit {
 		page.Hosts, page.Next = page.Hosts[:limit], page.Hosts[limit-1]
 	}
-	return page, nil
+	return r.withStates(page), nil
 }
 
-func (snap *snapshot) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
+func (r reading) memberSample(id string, params api.SampleMembersParams) (api.Members, error) {
 	limit, badLimit := positiveParam("limit", params.Limit, defaultFew, maxFew)
-	node, err := snap.cluster(id)
+	node, err := r.cluster(id)
 	if err := cmp.Or(badLimit, err); err != nil {
 		return api.Members{}, err
 	}
-	return api.Members{Version: snap.Number, Hosts: sample(node.Members(), limit)}, nil
+	return r.withStates(api.Members{Version: r.Number, Hosts: sampleFit(node.Members(), limit, r.states().IsDead)}), nil
 }
 
-// sample returns up to n of items in random order. It shuffles only as far as
-// it must, and notes the swaps instead of making them.
-func sample[T any](items []T, n int) []T {
-	drawn, swapped := make([]T, min(n, len(items))), make(map[int]T)
+func (r reading) withStates(members api.Members) api.Members {
+	states := r.states()
+	for _, host := range members.Hosts {
+		if state := states.Of(host); state != "" {
+			members.States = append(members.States, state)
+		}
+	}
+	return members
+}
+
+// sample returns up to n of items in random order.
+func sample[T any](items []T, n int) []T { return sampleFit(items, n, func(T) bool { return false }) }
+
+// sampleFit leaves out those that are unfit. It shuffles only as far as it must, and
+// notes the swaps instead of making them.
+func sampleFit[T any](items []T, n int, isUnfit func(T) bool) []T {
+	drawn, swapped := make([]T, 0, min(n, len(items))), make(map[int]T)
 	at := func(i int) T {
 		if item, ok := swapped[i]; ok {
 			return item
 		}
 		return items[i]
 	}
-	for i := range drawn {
+	for i := 0; i < len(items) && len(drawn) < n; i++ {
 		j := i + rand.IntN(len(items)-i)
-		drawn[i], swapped[j] = at(j), at(i)
+		if item := at(j); !isUnfit(item) {
+			drawn = append(drawn, item)
+		}
+		swapped[j] = at(i)
 	}
 	return drawn
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/internal/problem"
@@ -24,20 +25,35 @@ func (r reading) nearest(host string, params api.ListNearestParams) (api.Nearest
 	if err := cmp.Or(r.caller.MayRead(host), err, r.checkEstimated(host)); err != nil {
 		return api.Nearest{}, err
 	}
-	near, err := r.estimates.Nearest(host, limit)
-	nearest := api.Nearest{Host: host, Version: r.Number, Hosts: make([]api.Neighbour, len(near))}
-	for i, other := range near {
-		nearest.Hosts[i] = api.Neighbour{Host: other.Host, Cluster: r.lookup.LeafID(other.Host), RTT: other.RTT, Measured: other.Measured}
+	// It looks ever farther, until it has enough hosts that are not dead.
+	states := r.states()
+	for asked := limit; ; asked *= 4 {
+		near, err := r.estimates.Nearest(host, asked)
+		nearest := api.Nearest{Host: host, Version: r.Number, Hosts: []api.Neighbour{}}
+		for _, n := range near {
+			if !states.IsDead(n.Host) && len(nearest.Hosts) < limit {
+				nearest.Hosts = append(nearest.Hosts, api.Neighbour{
+					Host: n.Host, Cluster: r.lookup.LeafID(n.Host), RTT: n.RTT, Measured: n.Measured, State: states.Of(n.Host),
+				})
+			}
+		}
+		if err != nil || len(near) < asked || len(nearest.Hosts) == limit {
+			return nearest, err
+		}
 	}
-	return nearest, err
 }
 
-func (snap *snapshot) distance(from, to string) (api.Distance, error) {
-	if err := cmp.Or(snap.checkEstimated(from), snap.checkEstimated(to)); err != nil {
+func (r reading) distance(from, to string, now time.Time) (api.Distance, error) {
+	if err := cmp.Or(r.checkEstimated(from), r.checkEstimated(to)); err != nil {
 		return api.Distance{}, err
 	}
-	estimate, err := snap.estimates.RTT(from, to)
-	return api.Distance{From: from, To: to, Version: snap.Number, RTT: estimate.RTT, Measured: estimate.Measured}, err
+	estimate, err := r.estimates.RTT(from, to)
+	distance := api.Distance{
+		From: from, To: to, Version: r.Number, RTT: estimate.RTT, Measured: estimate.Measured,
+		AgeSeconds: int64(r.age(now) / time.Second), FromState: r.states().Of(from), ToState: r.states().Of(to),
+	}
+	r.watching.Freshen(&distance, r.lookup.Leaf(from), r.lookup.Leaf(to))
+	return distance, err
 }
 
 func (r reading) coordinates(host string) (api.Coordinates, error) {

@@ -90,6 +90,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	put("unplaced_hosts", "Its hosts that are in none.", float64(len(v.Unplaced)), nil)
 	put("drifted_hosts", "Its hosts that have a label which the network contradicts.", float64(v.driftedHosts()), nil)
 	put("database_up", "Whether the database answered when it was last asked.", oneIf(!v.down), nil)
+	g.watching.Collect(out, v.namesIfAny().Name)
 	if v.down {
 		return
 	}

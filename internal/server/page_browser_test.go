@@ -156,6 +156,7 @@ func TestInABrowser(t *testing.T) {
 	// From the overview to a cluster to a host, and to another by searching.
 	b.follow(chromedp.Navigate(s.url), "Sign in")
 	b.follow(chromedp.SendKeys(chromedp.CSS("#token"), s.token(api.RoleReader).Secret+kb.Enter), overview)
+	b.follow(chromedp.Click(chromedp.CSS(`nav a[href="/ui/quality"]`)), overview)
 	b.wantText("95% interval", "fcr over time")
 	b.follow(chromedp.Click(linkTo(".tree", "cluster", cluster)+" rect"), "Cluster "+cluster)
 	b.follow(chromedp.Click(linkTo("#members", "host", scriptHost)), scriptHost)
@@ -173,7 +174,7 @@ func TestInABrowser(t *testing.T) {
 	}
 	for path, heading := range map[string]string{
 		"/": overview, "/ui/clusters": fmt.Sprint(len(settled.Clusters), " clusters"), "/ui/cluster?id=" + cluster: "Cluster " + cluster,
-		"/ui/agents": "Agent health", "/ui/exports": "Exports", "/ui/api": "API reference",
+		"/ui/quality": overview, "/ui/agents": "Agent health", "/ui/exports": "Exports", "/ui/api": "API reference",
 	} {
 		b.follow(chromedp.Navigate(s.url+path), heading)
 		b.wantToFit()

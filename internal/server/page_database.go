@@ -4,10 +4,14 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/watch"
 	"github.com/tracecluster/tracecluster/internal/server/web"
+	"github.com/tracecluster/tracecluster/internal/watchapi"
 )
 
 // pageDatabase is the database as one page sees it.
@@ -38,6 +42,26 @@ func (p pageDatabase) Reports(ctx context.Context, limit int) ([]api.Report, err
 func (p pageDatabase) Host(ctx context.Context, id string) (api.HostDetail, error) {
 	detail, err := p.server.hostDetail(ctx, p.from, id)
 	return detail, p.explain(err)
+}
+
+func (p pageDatabase) Incidents(ctx context.Context, limit int) ([]incident.Incident, error) {
+	incidents, err := p.server.watching.Incidents(ctx, watch.Query{Open: true, Ended: true, Limit: limit})
+	return incidents, p.explain(err)
+}
+
+func (p pageDatabase) Incident(ctx context.Context, id string) (incident.Incident, error) {
+	in, err := p.server.watching.GetIncident(ctx, id)
+	return in, p.explain(err)
+}
+
+func (p pageDatabase) History(ctx context.Context, cluster string, span time.Duration) (watchapi.History, error) {
+	history, err := p.server.watching.History(ctx, cluster, span)
+	return history, p.explain(err)
+}
+
+func (p pageDatabase) Routers(ctx context.Context) ([]watchapi.Router, error) {
+	routers, err := p.server.watching.Routers(ctx)
+	return routers, p.explain(err)
 }
 
 func (p pageDatabase) CountHosts(ctx context.Context) (web.HostCounts, error) {

@@ -202,7 +202,8 @@ func TestThePageShowsWhatMemoryHasWhileTheDatabaseIsDown(t *testing.T) {
 	v := s.visitor().signIn(adminToken)
 	postgres.Kill()
 	const notice = "The database does not answer"
-	v.want("/", http.StatusOK, notice, "4 hosts in 2 clusters", "Cluster tree")
+	v.want("/", http.StatusOK, notice, "4 hosts in 2 clusters", "Map")
+	v.want("/ui/quality", http.StatusOK, notice, "Cluster tree")
 	v.want("/ui/host?id=near-1", http.StatusOK, notice, "Why it is in", ">near-2<")
 	v.want("/ui/hosts?q=FAR", http.StatusOK, notice, ">far-2<")
 	s.visitor().signIn(adminToken).want("/ui/agents", http.StatusOK, notice, ">unknown<")

@@ -53,6 +53,9 @@ func (s *Server) placement(ctx context.Context, from reading, names *naming.Name
 	body := append(make([]byte, 0, 512), `{"age_s":`...)
 	body = strconv.AppendInt(body, int64(from.age(s.Now())/time.Second), 10)
 	body = strconv.AppendBool(append(body, `,"settled":`...), from.settled)
+	if state := from.states().Of(host); state != "" {
+		body = append(append(append(body, `,"state":"`...), state...), '"')
+	}
 	return append(append(append(body, `,"host":`...), id...), from.placements.of(leaf, names, from.snapshot)...), err
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/tracecluster/tracecluster/internal/server/budget"
 	"github.com/tracecluster/tracecluster/internal/topology/naming"
 	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
+	"github.com/tracecluster/tracecluster/internal/watchapi"
 )
 
 // Handler returns the routes.
@@ -35,6 +36,7 @@ func (s *Server) Handler() http.Handler {
 	s.mountPage(router)
 	badParameter := func(w http.ResponseWriter, r *http.Request, err error) { s.fail(w, r, problem.BadRequest("%v", err)) }
 	agenttokenroutes.HandlerFromMux(routes{s}, router)
+	watchapi.HandlerWithOptions(routes{s}, watchapi.ChiServerOptions{BaseRouter: router, ErrorHandlerFunc: badParameter})
 	treeapi.HandlerWithOptions(routes{s}, treeapi.ChiServerOptions{BaseRouter: router, ErrorHandlerFunc: badParameter})
 	return s.PublicURL.StripPrefix(s.routePlacements(api.HandlerWithOptions(routes{s}, api.ChiServerOptions{BaseRouter: router, ErrorHandlerFunc: badParameter})))
 }
@@ -69,7 +71,7 @@ func (s routes) GetCluster(w http.ResponseWriter, r *http.Request, id string) {
 }
 
 func (s routes) ListMembers(w http.ResponseWriter, r *http.Request, id string, params api.ListMembersParams) {
-	read(s.allow(auth.Readers, w, r), byVersion, func(from reading) (api.Members, error) { return from.memberPage(id, params) })
+	read(s.allow(auth.Readers, w, r), withStates(byVersion), func(from reading) (api.Members, error) { return from.memberPage(id, params) })
 }
 
 func (s routes) SampleMembers(w http.ResponseWriter, r *http.Request, id string, params api.SampleMembersParams) {
@@ -86,7 +88,7 @@ func (s routes) lookUp(w http.ResponseWriter, r *http.Request, id string) (statu
 		}
 		return byVersionAndWork(from)
 	}
-	return read(s.allow(auth.ReadersAndAgents, w, r), tag, func(from reading) (encodedJSON, error) {
+	return read(s.allow(auth.ReadersAndAgents, w, r), withStates(tag), func(from reading) (encodedJSON, error) {
 		var names *naming.Names
 		names, exact = s.quickNames(from.snapshot)
 		return s.placement(r.Context(), from, names, id)
@@ -104,7 +106,7 @@ func (s routes) ListChanges(w http.ResponseWriter, r *http.Request, params api.L
 }
 
 func (s routes) ListNearest(w http.ResponseWriter, r *http.Request, id string, params api.ListNearestParams) {
-	read(s.allow(auth.ReadersAndAgents, w, r), byEstimates, func(from reading) (api.Nearest, error) {
+	read(s.allow(auth.ReadersAndAgents, w, r), withStates(byEstimates), func(from reading) (api.Nearest, error) {
 		return s.nearestTo(r.Context(), from, id, params)
 	})
 }
@@ -114,7 +116,7 @@ func (s routes) GetCoordinates(w http.ResponseWriter, r *http.Request, id string
 }
 
 func (s routes) GetRTT(w http.ResponseWriter, r *http.Request, params api.GetRTTParams) {
-	read(s.allow(auth.Readers, w, r), byEstimates, func(from reading) (api.Distance, error) { return from.distance(params.From, params.To) })
+	read(s.allow(auth.Readers, w, r), withStates(byHealth), func(from reading) (api.Distance, error) { return from.distance(params.From, params.To, s.Now()) })
 }
 
 func (s routes) GetStatus(w http.ResponseWriter, r *http.Request) {
@@ -172,6 +174,45 @@ func (s routes) ListReports(w http.ResponseWriter, r *http.Request, params api.L
 
 func (s routes) RequestReport(w http.ResponseWriter, r *http.Request) {
 	s.allow(auth.Admins, w, r).acknowledge(http.StatusAccepted, func() error { return s.requestReport(r.Context()) })
+}
+
+func (s routes) ReportWatches(w http.ResponseWriter, r *http.Request) {
+	answer(s.allow(auth.Agents, w, r), func(caller *auth.Caller) (watchapi.WatchPlan, error) {
+		report, err := decodeBody[watchapi.WatchReport](r)
+		if err != nil {
+			return watchapi.WatchPlan{}, err
+		}
+		return s.watching.Report(caller.Host, report)
+	})
+}
+
+func (s routes) ListIncidents(w http.ResponseWriter, r *http.Request, params watchapi.ListIncidentsParams) {
+	answer(s.allow(auth.Readers, w, r), func(*auth.Caller) (watchapi.IncidentList, error) {
+		return s.watching.ListIncidents(r.Context(), params)
+	})
+}
+
+func (s routes) GetIncident(w http.ResponseWriter, r *http.Request, id string) {
+	answer(s.allow(auth.Readers, w, r), func(*auth.Caller) (watchapi.Incident, error) { return s.watching.GetIncident(r.Context(), id) })
+}
+
+func (s routes) ListRouters(w http.ResponseWriter, r *http.Request, params watchapi.ListRoutersParams) {
+	answer(s.allow(auth.Readers, w, r), func(*auth.Caller) (watchapi.RouterList, error) { return s.watching.ListRouters(r.Context(), params) })
+}
+
+func (s routes) GetHistory(w http.ResponseWriter, r *http.Request, id string, params watchapi.GetHistoryParams) {
+	answer(s.allow(auth.Readers, w, r), func(*auth.Caller) (watchapi.History, error) { return s.watching.GetHistory(r.Context(), id, params) })
+}
+
+func (s routes) Remeasure(w http.ResponseWriter, r *http.Request) {
+	answer(s.allow(auth.Admins, w, r), func(*auth.Caller) (watchapi.Remeasurement, error) {
+		request, err := decodeBody[watchapi.RemeasureRequest](r)
+		if err != nil {
+			return watchapi.Remeasurement{}, err
+		}
+		defer s.scheduler.NoteWrite()
+		return s.watching.Remeasure(r.Context(), request)
+	})
 }
 
 func (s routes) GetExport(w http.ResponseWriter, r *http.Request, format string, params api.GetExportParams) {

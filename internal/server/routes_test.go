@@ -56,6 +56,10 @@ func goodCalls(s *service) map[string]func() goodCall {
 		"GET /v1/rtt":                         fixed("/v1/rtt?from=a&to=b", ""),
 		"GET /v1/exports/{format}":            fixed("/v1/exports/prometheus", ""),
 		"POST /v1/agents/rotations":           fixed("/v1/agents/rotations", `{"host":"a"}`),
+		"POST /v1/agent/watch":                fixed("/v1/agent/watch", `{"sent_at":"2026-01-05T10:00:00Z","summaries":[]}`),
+		"POST /v1/remeasurements":             func() goodCall { return goodCall{"/v1/remeasurements", `{"host":"b"}`, 409} },
+		"GET /v1/incidents/{id}":              func() goodCall { return goodCall{"/v1/incidents/none", "", 404} },
+		"GET /v1/clusters/{id}/history":       fixed(cluster+"/history", ""),
 		"POST /v1/labels":                     fixed("/v1/labels", `{"hosts":{"a":{"rack":"r1"},"b":{"rack":"r1"},"z":{"rack":"r2"}}}`),
 		"POST /v1/agent/labels":               fixed("/v1/agent/labels", `{"labels":{"role":"db"}}`),
 		"POST /v1/names":                      fixed("/v1/names", `{"tier":0,"name":"company"}`),
@@ -84,7 +88,7 @@ func goodCalls(s *service) map[string]func() goodCall {
 		calls["POST /v1/placements/"+question] = fixed("/v1/placements/"+question, `{"count":2,"from":"b","among":["c","d","192.0.2.200"]}`)
 	}
 	for _, path := range []string{
-		"/v1/labels", "/v1/drift", "/v1/topology", "/v1/topology/revision",
+		"/v1/incidents", "/v1/routers", "/v1/labels", "/v1/drift", "/v1/topology", "/v1/topology/revision",
 		"/", "/openapi.yaml", "/healthz", "/readyz", "/metrics", "/alto/directory", "/alto/networkmap", "/alto/costmap",
 		"/v1/status", "/v1/clusters", "/v1/tokens", "/v1/reports", "/v1/reports/latest",
 		"/v1/hosts", "/v1/hosts/{id}", "/v1/hosts/{id}/cluster", "/v1/hosts/{id}/nearest", "/v1/hosts/{id}/coordinates",

@@ -21,15 +21,18 @@ import (
 
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/watch"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/server/authority"
 	"github.com/tracecluster/tracecluster/internal/server/budget"
+	"github.com/tracecluster/tracecluster/internal/server/watching"
 	"github.com/tracecluster/tracecluster/internal/topology/naming"
 )
 
 // Config is what a [Server] is made from. Store, Log and Now are required.
 type Config struct {
 	scheduler.Settings
+	Watch watch.Settings
 	Store *fleet.Store
 	// Token is an administrator's token, beside the stored ones.
 	Token  string
@@ -51,7 +54,7 @@ func (c Config) Validate() error {
 	if !(c.Limits.Rate >= 0 && c.Limits.AgentRate >= 0) {
 		return errors.New("a rate is negative; give 0 for no limit")
 	}
-	return c.Settings.Validate()
+	return errors.Join(c.Settings.Validate(), c.Watch.Validate())
 }
 
 // A Server is one replica of the service.
@@ -60,13 +63,13 @@ type Server struct {
 	scheduler *scheduler.Scheduler
 	auth      *auth.Authenticator
 	metrics   *metrics
+	watching  *watching.Answers
 
 	authority lazy[*authority.Authority]
 	members   memberCache
 
 	view      atomic.Pointer[view]
 	lastNames atomic.Pointer[naming.Names]
-	silent    silentHosts
 
 	// Readers have a budget apart, so that they cannot hold up an upload.
 	uploads, questions *budget.Bodies
@@ -96,8 +99,19 @@ func New(ctx context.Context, config Config) (*Server, error) {
 	if err := s.auth.Reload(ctx); err != nil {
 		return nil, err
 	}
+	s.watching, err = watching.New(ctx, watch.Config{
+		Settings: s.Watch, Store: s.Store, Tree: s.servedTree, PageURL: s.PublicURL.Origin + s.PublicURL.Prefix, Log: s.Log, Now: s.Now,
+	})
+	if err != nil {
+		return nil, err
+	}
 	s.scheduler, err = scheduler.New(ctx, scheduler.Config{Settings: s.Settings, Store: s.Store, Replica: &replica{Server: s}, Log: s.Log, Now: s.Now})
 	return s, err
+}
+
+func (s *Server) servedTree() watch.Tree {
+	v := s.view.Load()
+	return watch.Tree{Version: v.Version, Lookup: v.lookup}
 }
 
 // Serve answers on listener and clusters until ctx ends, and then lets the
@@ -126,6 +140,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	})
 	group.Go(func() error { return s.scheduler.Run(ctx) })
 	group.Go(func() error { s.rememberNames(ctx); return nil })
+	group.Go(func() error { s.watching.Run(ctx); return nil })
 	group.Go(func() error { s.saveTokenUses(ctx); return nil })
 	group.Go(func() error {
 		<-ctx.Done()

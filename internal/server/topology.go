@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"maps"
 	"net/http"
 	"slices"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
@@ -79,7 +77,7 @@ func (s routes) AwaitRevision(w http.ResponseWriter, r *http.Request, params tre
 			case <-r.Context().Done():
 			}
 		}
-		return treeapi.Revision{Revision: s.view.Load().revision(), Silent: s.silentNow(r.Context())}, nil
+		return treeapi.Revision{Revision: s.view.Load().revision(), Silent: s.silentNow()}, nil
 	})
 }
 
@@ -96,7 +94,7 @@ func (s routes) ask(w http.ResponseWriter, r *http.Request, decide func(*topolog
 		err = withLargeBody(s.questions, r, func(q treeapi.Question) error {
 			tree, err := s.topologyFor(r.Context(), from.snapshot, q)
 			if err == nil {
-				choice, err = decide(tree.WithSilent(s.silentNow(r.Context())), q)
+				choice, err = decide(tree.WithSilent(s.silentNow()), q)
 			}
 			return err
 		})
@@ -111,31 +109,8 @@ func (s *Server) topologyFor(ctx context.Context, snap *snapshot, q treeapi.Ques
 	return snap.unaddressed.get(func() (*topology.Tree, error) { return snap.topologyWith(nil) })
 }
 
-// silentFor is how long the list of silent hosts is used before it is read again.
-const silentFor = 5 * time.Second
-
-type silentHosts struct {
-	mu     sync.Mutex
-	ids    []string
-	readAt time.Time
-}
-
-// silentNow returns the hosts whose agents are silent. While the database is down, they are the last that were known.
-func (s *Server) silentNow(ctx context.Context) []string {
-	s.silent.mu.Lock()
-	defer s.silent.mu.Unlock()
-	if s.view.Load().down || s.Now().Sub(s.silent.readAt).Abs() < silentFor {
-		return s.silent.ids
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), databaseTimeout)
-	defer cancel()
-	states, err := s.Store.States(ctx, s.Now())
-	if s.silent.readAt = s.Now(); err == nil {
-		maps.DeleteFunc(states, func(_ string, state api.HostState) bool { return state != api.HostSilent })
-		s.silent.ids = slices.Sorted(maps.Keys(states))
-	}
-	return s.silent.ids
-}
+// silentNow returns the hosts whose agents are silent.
+func (s *Server) silentNow() []string { return s.watching.States(s.view.Load().Number).Silent }
 
 // withLargeBody is decodeBody for a body that takes its turn in a budget.
 func withLargeBody[T any](bodies *budget.Bodies, r *http.Request, use func(T) error) error {
@@ -169,9 +144,9 @@ func (s *Server) nearestTo(ctx context.Context, from reading, name string, param
 		return from.nearest(origin.Host.ID, params)
 	}
 	nearest := api.Nearest{Host: name, Version: from.Number, Hosts: []api.Neighbour{}}
-	for _, n := range tree.Nearest(origin, tree.WithSilent(s.silentNow(ctx)).Everyone(), limit) {
+	for _, n := range tree.Nearest(origin, tree.WithSilent(s.silentNow()).Everyone(), limit) {
 		if !n.RTT.IsZero() && !n.Silent {
-			nearest.Hosts = append(nearest.Hosts, api.Neighbour{Host: n.Name, Cluster: n.Cluster.ID, RTT: n.RTT})
+			nearest.Hosts = append(nearest.Hosts, api.Neighbour{Host: n.Name, Cluster: n.Cluster.ID, RTT: n.RTT, State: from.states().Of(n.Name)})
 		}
 	}
 	return nearest, nil

@@ -20,6 +20,8 @@ const DefaultRate = 100
 type Limits struct {
 	// Rate is the most packets a second, of all kinds together.
 	Rate float64
+	// Pace, if set, is a budget of that rate which is shared with other senders.
+	Pace func(context.Context) error
 	// Allow, unless empty, holds the only targets. Deny overrides it.
 	Allow, Deny []netip.Prefix
 	// Interface, unless empty, names the only one by which probes leave.
@@ -30,6 +32,9 @@ type Limits struct {
 func (l Limits) Budget() (func(context.Context) error, error) {
 	if l.Rate <= 0 || math.IsNaN(l.Rate) || math.IsInf(l.Rate, 0) {
 		return nil, fmt.Errorf("--rate is %v; give a number of packets a second above 0", l.Rate)
+	}
+	if l.Pace != nil {
+		return l.Pace, nil
 	}
 	return rate.NewLimiter(rate.Limit(l.Rate), 1).Wait, nil
 }

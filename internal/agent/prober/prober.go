@@ -28,7 +28,7 @@ func New(limits wire.Limits, options traceroute.Options, log *slog.Logger) (*Pro
 	if _, err := limits.Budget(); err != nil {
 		return nil, err
 	}
-	network, err := probe.NewProber(probe.Options{Rate: limits.Rate, Allow: limits.Allow, Deny: limits.Deny, Interface: limits.Interface, Trace: options})
+	network, err := probe.NewProber(probe.Options{Rate: limits.Rate, Pace: limits.Pace, Allow: limits.Allow, Deny: limits.Deny, Interface: limits.Interface, Trace: options})
 	if err != nil {
 		return nil, err
 	}

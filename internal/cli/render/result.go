@@ -147,12 +147,17 @@ var estimateColumns = []cli.Column[estimateRow]{
 func Estimates(w io.Writer, format cli.Format, source string, estimates []clustering.Estimate) error {
 	rows := make([]estimateRow, len(estimates))
 	for i, e := range estimates {
-		rows[i] = estimateRow{Source: source, Target: e.Host, RTT: e.RTT, Basis: "estimated"}
-		if e.Measured {
-			rows[i].Basis = "measured"
-		} else if e.RTT.IsZero() {
-			rows[i].Basis = "unknown"
-		}
+		rows[i] = rowOfEstimate(source, e)
 	}
 	return cli.WriteRows(w, format, estimateColumns, rows)
+}
+
+func rowOfEstimate(source string, e clustering.Estimate) estimateRow {
+	row := estimateRow{Source: source, Target: e.Host, RTT: e.RTT, Basis: "estimated"}
+	if e.Measured {
+		row.Basis = "measured"
+	} else if e.RTT.IsZero() {
+		row.Basis = "unknown"
+	}
+	return row
 }

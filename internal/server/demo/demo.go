@@ -22,13 +22,15 @@ import (
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/audit"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
+	"github.com/tracecluster/tracecluster/internal/scheduler/watch"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/server/auth"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
+	"github.com/tracecluster/tracecluster/internal/sim/simagent"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// maxHosts is bounded by the two sockets that each agent takes.
+// maxHosts is bounded by the four sockets that each agent takes.
 const maxHosts = 5000
 
 // Config describes a demo.
@@ -44,14 +46,14 @@ type demo struct {
 	Config
 	url        string
 	shownToken string // the user's own token is never printed
-	network    *netsim.Network
+	network    *simagent.Network
 	probes     atomic.Int64
 	http       *http.Client
 	log        *slog.Logger
 }
 
 // Run serves on listener until ctx ends. It reports on the clusters once they
-// have settled, has them audited, and says where to look.
+// have settled, has them audited, says where to look, and then breaks a switch.
 func Run(ctx context.Context, listener net.Listener, config Config) (err error) {
 	if config.Hosts < 2 || config.Hosts > maxHosts {
 		return fmt.Errorf("the demo takes 2 to %d hosts, not %d", maxHosts, config.Hosts)
@@ -60,17 +62,18 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 		Config:     config,
 		url:        localURL(listener),
 		shownToken: "...  # the token you gave",
-		http:       &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: config.Hosts + 1}},
+		http:       &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 2*config.Hosts + 1}},
 		log:        slog.New(slog.NewTextHandler(config.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
 	if d.Token == "" {
 		d.Token = auth.NewToken()
 		d.shownToken = d.Token
 	}
-	d.network, err = netsim.CompanyOf(config.Hosts).Generate(netsim.Config{Noise: netsim.DataCentre(), Seed: config.Options.Seed, ReplyTTLs: true})
+	company, err := netsim.CompanyOf(config.Hosts).Generate(netsim.Config{Noise: netsim.DataCentre(), Seed: config.Options.Seed, ReplyTTLs: true})
 	if err != nil {
 		return err
 	}
+	d.network = simagent.New(company)
 	store, err := fleet.OpenInMemory(ctx)
 	if err != nil {
 		return err
@@ -79,7 +82,9 @@ func Run(ctx context.Context, listener net.Listener, config Config) (err error) 
 	// No audit starts by itself, so the probes until the demo asks for one are the clustering's.
 	audits := scheduler.Audits{Budget: audit.DefaultBudget, Baselines: []clustering.Algorithm{clustering.GNP, clustering.Vivaldi}}
 	settings := scheduler.Settings{Options: d.Options, Audits: audits}
-	service, err := server.New(ctx, server.Config{Store: store, Token: d.Token, Settings: settings, Log: d.log, Now: time.Now})
+	service, err := server.New(ctx, server.Config{
+		Store: store, Token: d.Token, Settings: settings, Watch: watch.Settings{Every: watchEvery(d.Hosts)}, Log: d.log, Now: time.Now,
+	})
 	if err != nil {
 		return err
 	}
@@ -107,11 +112,11 @@ func localURL(listener net.Listener) string {
 func (d *demo) runFleet(ctx context.Context) error {
 	fmt.Fprintf(d.Stderr, "Starting %d agents on a simulated network, with the server at %s\n", d.Hosts, d.url)
 	agents, ctx := errgroup.WithContext(ctx)
-	for _, host := range d.network.Hosts() {
+	for i, host := range d.network.Hosts() {
 		agents.Go(func() error {
 			return agent.Run(ctx, agent.Config{
 				Server: d.url, Token: d.Token, HTTPClient: d.http, Log: d.log,
-				Host: host.ID, Addr: host.Addr, Network: host.Network, Prober: d,
+				Host: host.ID, Addr: host.Addr, Network: host.Network, Prober: d, Watch: d.network.From(i),
 			})
 		})
 	}
@@ -134,7 +139,10 @@ func (d *demo) followProgress(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	trueFCR := d.printScore(settled)
+	trueFCR, settledAt := d.printScore(settled), time.Now()
+	if err := d.label(ctx, client); err != nil {
+		return err
+	}
 	reader, err := client.CreateTokenWithResponse(ctx, api.TokenRequest{Role: api.RoleReader, Name: "the demo's page"})
 	if err != nil {
 		return err
@@ -144,13 +152,16 @@ func (d *demo) followProgress(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return d.printAudit(report, trueFCR, reader.JSON200.Secret)
+	if err := d.printAudit(report, trueFCR, reader.JSON200.Secret); err != nil {
+		return err
+	}
+	return d.showFault(ctx, client, settledAt)
 }
 
 // Answer makes the demo its agents' prober.
-func (d *demo) Answer(_ context.Context, probe measure.Probe) measure.Measurement {
+func (d *demo) Answer(ctx context.Context, probe measure.Probe) measure.Measurement {
 	d.probes.Add(1)
-	return d.network.Answer(probe)
+	return d.network.Answer(ctx, probe)
 }
 
 // awaitSettled returns the first settled version that accounts for the whole fleet.
@@ -193,9 +204,4 @@ func (d *demo) awaitAudit(ctx context.Context, client *api.ClientWithResponses) 
 }
 
 // pause ends early with ctx, and the next call then fails.
-func pause(ctx context.Context) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(200 * time.Millisecond):
-	}
-}
+func pause(ctx context.Context) { sleep(ctx, 200*time.Millisecond) }

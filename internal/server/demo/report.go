@@ -43,7 +43,7 @@ func (d *demo) printScore(c api.Clustering) float64 {
 	for _, leaf := range c.Clusters {
 		leaves = append(leaves, clustering.Cluster{Hosts: leaf.Hosts})
 	}
-	labels := evaluate.Labels(d.network, leaves)
+	labels := evaluate.Labels(d.network.Network, leaves)
 	score := quality.Score(labels, d.network.RTT)
 	allInOne := quality.Score(make([]int, d.Hosts), d.network.RTT)
 	fmt.Fprintf(d.Stdout, qualityText, c.Version, c.Algorithm, d.Hosts, score.Clusters, 100*score.Alone, score.FCR,
@@ -52,7 +52,7 @@ func (d *demo) printScore(c api.Clustering) float64 {
 	for _, cluster := range slices.Concat(c.Parents, c.Clusters) {
 		tree.Clusters = append(tree.Clusters, clustering.Cluster{ID: cluster.ID, Parent: cluster.Parent, Tier: cluster.Tier, Size: cluster.Size, Hosts: cluster.Hosts})
 	}
-	fmt.Fprintf(d.Stdout, "  found     %s\n\n", evaluate.PlacesFound(tree, evaluate.LocationOf(d.network)))
+	fmt.Fprintf(d.Stdout, "  found     %s\n\n", evaluate.PlacesFound(tree, evaluate.LocationOf(d.network.Network)))
 	render.Levels(d.Stdout, c.Levels, c.Warnings)
 	return score.FCR
 }

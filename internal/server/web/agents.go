@@ -55,7 +55,9 @@ type conditionCount struct {
 	condition
 	Known bool
 	Count int
-	Hosts []api.Host // the first few, if they are in trouble
+	// InSilentRacks says that the hosts are all in whole racks that are silent, so the remedy is not for them.
+	InSilentRacks bool
+	Hosts         []api.Host // the first few, if they are in trouble
 }
 
 func (t conditionCount) NeedsRemedy() bool { return t.Count > 0 && t.Remedy != "" }
@@ -77,13 +79,20 @@ func (v *visit) counts(ctx context.Context) (counts []conditionCount) {
 type agentsPage struct {
 	Fleet
 	Counts []conditionCount
+	Racks  []silentRack
 }
 
 func (agentsPage) Title() string { return "Agents" }
 
 func (v *visit) agents(ctx context.Context) (content, error) {
-	p := agentsPage{v.Fleet, v.counts(ctx)}
+	p := agentsPage{v.Fleet, v.counts(ctx), v.silentRacks()}
+	inRacks := 0
+	for _, rack := range p.Racks {
+		inRacks += rack.Size
+	}
+	p.Racks = head(p.Racks, shownInTrouble)
 	for i, t := range p.Counts {
+		p.Counts[i].InSilentRacks = t.Condition == Condition(api.HostSilent) && t.Count <= inRacks
 		if t.NeedsRemedy() {
 			p.Counts[i].Hosts, _ = v.findHosts(ctx, HostQuery{Condition: t.Condition, Limit: shownInTrouble})
 		}
@@ -91,11 +100,24 @@ func (v *visit) agents(ctx context.Context) (content, error) {
 	return p, nil
 }
 
+func (r silentRack) condition() condition {
+	remedy := prose("Look at the switch and the power that they share.")
+	if r.Gateway.IsValid() {
+		remedy = prose("Look at their gateway, `" + r.Gateway.String() + "`, and at their power.")
+	}
+	return condition{Condition(api.HostSilent), "Silent", "All the hosts of its cluster have stopped calling.", remedy}
+}
+
 // troublesOf lists what is wrong with one host.
 func (f Fleet) troublesOf(host api.Host) (troubles []condition) {
 	has := map[Condition]bool{
 		Condition(host.State): true, PathsHidden: host.PathsHidden, Unvouched: host.Unvouched, Cloned: host.CloneAddr.IsValid(),
 		unplaced: f.Reason(host.ID) != "",
+	}
+	for _, rack := range f.silentRacks() {
+		if rack.Node == f.Lookup.Leaf(host.ID) && host.State == api.HostSilent {
+			troubles, has[Condition(host.State)] = append(troubles, rack.condition()), false
+		}
 	}
 	for _, c := range conditions {
 		if has[c.Condition] && c.Remedy != "" {

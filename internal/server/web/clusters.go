@@ -66,6 +66,7 @@ func (v *visit) clusters(ctx context.Context) (content, error) {
 }
 
 type clusterPage struct {
+	Timeline *timeline
 	clusterRow
 	Fleet      Fleet
 	Report     *api.Report
@@ -84,7 +85,7 @@ func (v *visit) cluster(ctx context.Context) (content, error) {
 	}
 	p := clusterPage{
 		Fleet: v.Fleet, Report: v.latestReport(ctx), Chart: newTreeChart(node, v.Estimates),
-		MemberPage: pageOf(node.Members(), membersPerPage, v.query, "members"),
+		Timeline: v.historyOf(ctx, node.ID), MemberPage: pageOf(node.Members(), membersPerPage, v.query, "members"),
 	}
 	rows := rowsOf(append([]*tree.Node{node}, node.Children...), p.Report)
 	p.clusterRow, p.Parts = rows[0], pageOf(rows[1:], rowsPerPage, v.query, "parts")

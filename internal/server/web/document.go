@@ -46,7 +46,8 @@ type menuItem struct{ Name, URL string }
 // Menu lists the sections.
 func (frame) Menu() []menuItem {
 	return []menuItem{
-		{"Overview", "/"}, {"Clusters", "/ui/clusters"}, {"Hosts", "/ui/hosts"},
+		{"Network", "/"}, {"Incidents", "/ui/incidents"}, {"Quality", "/ui/quality"},
+		{"Clusters", "/ui/clusters"}, {"Hosts", "/ui/hosts"}, {"Routers", "/ui/routers"},
 		{"Agents", "/ui/agents"}, {"Drift", "/ui/drift"}, {"Exports", "/ui/exports"}, {"API", "/ui/api"},
 	}
 }

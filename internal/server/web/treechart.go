@@ -1,6 +1,8 @@
 package web
 
 import (
+	"slices"
+
 	"github.com/tracecluster/tracecluster/internal/chart"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/measure"
@@ -26,6 +28,8 @@ type treeChart struct {
 	// Members stand in for the tree of a leaf.
 	Members []memberBar
 	Heat    chart.HeatMap
+	// Axis names the rows of the heat map, and so its columns.
+	Axis []axisLabel
 	// Deeper says that there are tiers below those drawn.
 	Deeper bool
 
@@ -72,6 +76,7 @@ func newTreeChart(root *tree.Node, estimates Estimates) treeChart {
 	}
 	c.columns, c.Deeper = min(depth, shownTiers), depth > shownTiers
 	c.addChildren(root, 0, 0)
+	c.Axis = axisOf(root)
 	return c
 }
 
@@ -91,8 +96,42 @@ func leafChart(leaf *tree.Node, estimates Estimates) treeChart {
 		}
 		bar.Y = float64(i) * bar.Height
 		c.Members = append(c.Members, bar)
+		c.Axis = append(c.Axis, axisLabel{Host: host, From: chart.Percent(i) / chart.Percent(len(hosts)), Length: 1 / chart.Percent(len(hosts))})
 	}
 	return c
+}
+
+// An axisLabel is the stretch of a cluster or a host along the heat map.
+type axisLabel struct {
+	Cluster, Host string
+	From, Length  chart.Percent
+}
+
+// axisOf names the lowest tier whose clusters have room for that, or else those of the first that do.
+func axisOf(root *tree.Node) (labels []axisLabel) {
+	hasRoom := func(n *tree.Node) bool { return chartHeight*n.Size >= labelledAbove*root.Size }
+	named := root.Children
+	for {
+		var below []*tree.Node
+		for _, n := range named {
+			if below = append(below, n.Children...); len(n.Children) == 0 {
+				below = append(below, n)
+			}
+		}
+		if slices.Equal(below, named) || 2*labelledAbove*len(below) > chartHeight {
+			break
+		}
+		named = below
+	}
+	from := chart.Percent(0)
+	for _, n := range named {
+		length := chart.Percent(n.Size) / chart.Percent(root.Size)
+		if hasRoom(n) {
+			labels = append(labels, axisLabel{Cluster: n.ID, From: from, Length: length})
+		}
+		from += length
+	}
+	return labels
 }
 
 // addChildren stacks a cluster's children in a column, from the given height down.

@@ -45,7 +45,11 @@ func newTrend(reports []api.Report) *trend {
 	}
 	for i, report := range reports {
 		for _, score := range scoresOf(report) {
-			l := t.lineOf(score.Algorithm)
+			name := score.Algorithm
+			if score.SampleHosts > 0 {
+				name += ", on a sample of " + number(score.SampleHosts)
+			}
+			l := t.lineOf(name)
 			if fcr, low, high, known := intervalOf(score); known {
 				at := chart.Interval{X: x.At(report.CreatedAt.Sub(t.From).Seconds()), Y: y.At(fcr), Low: y.At(low), High: y.At(high)}
 				l.add(point{score, at, report.CreatedAt, i})

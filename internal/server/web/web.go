@@ -15,9 +15,11 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
 	"github.com/tracecluster/tracecluster/internal/topology/naming"
+	"github.com/tracecluster/tracecluster/internal/watchapi"
 )
 
 // A Fleet is what one page is drawn from.
@@ -34,7 +36,8 @@ type Fleet struct {
 	// Origin is the server's URL, for the commands that a page suggests.
 	Origin string
 	// Prefix is the path under which a proxy serves the pages, if any.
-	Prefix string
+	Prefix   string
+	Watching Watching
 	// Database is nil while the database is down.
 	Database Database
 }
@@ -60,6 +63,11 @@ type Database interface {
 	Reports(ctx context.Context, limit int) ([]api.Report, error)
 	Hosts(ctx context.Context, query HostQuery) ([]api.Host, error)
 	Host(ctx context.Context, id string) (api.HostDetail, error)
+	// Incidents come with the open ones first, and then the newest.
+	Incidents(ctx context.Context, limit int) ([]incident.Incident, error)
+	Incident(ctx context.Context, id string) (incident.Incident, error)
+	History(ctx context.Context, cluster string, span time.Duration) (watchapi.History, error)
+	Routers(ctx context.Context) ([]watchapi.Router, error)
 }
 
 // A visit is the drawing of one page.
@@ -79,15 +87,19 @@ type view struct {
 type content interface{ Title() string }
 
 var views = map[string]view{
-	"/":            {"overview", "Overview", (*visit).overview},
-	"/ui/clusters": {"clusters", "Clusters", (*visit).clusters},
-	"/ui/cluster":  {"cluster", "Clusters", (*visit).cluster},
-	"/ui/hosts":    {"hosts", "Hosts", (*visit).hosts},
-	"/ui/host":     {"host", "Hosts", (*visit).host},
-	"/ui/agents":   {"agents", "Agents", (*visit).agents},
-	"/ui/drift":    {"drift", "Drift", (*visit).drift},
-	"/ui/exports":  {"exports", "Exports", (*visit).exports},
-	"/ui/api":      {"api", "API", (*visit).reference},
+	"/":             {"network", "Network", (*visit).network},
+	"/ui/incidents": {"incidents", "Incidents", (*visit).incidents},
+	"/ui/incident":  {"incident", "Incidents", (*visit).incident},
+	"/ui/routers":   {"routers", "Routers", (*visit).routers},
+	"/ui/quality":   {"quality", "Quality", (*visit).quality},
+	"/ui/clusters":  {"clusters", "Clusters", (*visit).clusters},
+	"/ui/cluster":   {"cluster", "Clusters", (*visit).cluster},
+	"/ui/hosts":     {"hosts", "Hosts", (*visit).hosts},
+	"/ui/host":      {"host", "Hosts", (*visit).host},
+	"/ui/agents":    {"agents", "Agents", (*visit).agents},
+	"/ui/drift":     {"drift", "Drift", (*visit).drift},
+	"/ui/exports":   {"exports", "Exports", (*visit).exports},
+	"/ui/api":       {"api", "API", (*visit).reference},
 }
 
 // Serve answers a caller who may read the fleet. Ids are in the query and never

@@ -20,9 +20,11 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/chart"
 	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/watchapi"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
@@ -35,6 +37,20 @@ type fakeDatabase struct {
 }
 
 func (r *fakeDatabase) call() error { r.calls++; return r.err }
+
+func (r *fakeDatabase) Incidents(context.Context, int) ([]incident.Incident, error) {
+	return nil, r.call()
+}
+
+func (r *fakeDatabase) Incident(context.Context, string) (incident.Incident, error) {
+	return incident.Incident{}, r.call()
+}
+
+func (r *fakeDatabase) History(context.Context, string, time.Duration) (watchapi.History, error) {
+	return watchapi.History{}, r.call()
+}
+
+func (r *fakeDatabase) Routers(context.Context) ([]watchapi.Router, error) { return nil, r.call() }
 
 func (r *fakeDatabase) CountHosts(context.Context) (HostCounts, error) { return HostCounts{}, r.call() }
 
@@ -165,7 +181,7 @@ func TestEveryPageIsDrawnWithAndWithoutDataAndDatabase(t *testing.T) {
 }
 
 func TestThePolicyAllowsThePagesOwnStyleAndNoScript(t *testing.T) {
-	page := show(t, fleetOf(nil, 2), "/")
+	page := show(t, fleetOf(nil, 2), "/ui/quality")
 	_, sheet, _ := strings.Cut(page.Body.String(), "<style>")
 	sheet, _, _ = strings.Cut(sheet, "</style>")
 	sum, got := sha256.Sum256([]byte(sheet)), page.Header().Get("Content-Security-Policy")
@@ -179,12 +195,12 @@ func TestAnFCRComesWithItsCompanionsAndAnUnknownIsNotZero(t *testing.T) {
 	report.Baselines = []api.Score{{Algorithm: "gnp", Clusters: 2, ProbesPerHost: 20}}
 	report.ByCluster = []api.ClusterScore{{ID: "c2", FCR: new(0.0), IntraMS: new(0.25), ProbesPerHost: 7}}
 	fleet := fleetOf(&fakeDatabase{reports: []api.Report{report}}, 3, 2)
-	show(t, fleet, "/").want("tr", "tr-refined served 0.100 0.050 to 0.150 2 25% 4.5 ms 31.0", "gnp unknown 2 0% unknown 20.0")
+	show(t, fleet, "/ui/quality").want("tr", "tr-refined served 0.100 0.050 to 0.150 2 25% 4.5 ms 31.0", "gnp unknown 2 0% unknown 20.0")
 	show(t, fleet, "/ui/clusters?by=fcr").want("tr", "c2 2 0.000 0.25 ms unknown unknown unknown 7.0\nc1 3 unknown unknown")
 
 	report = audited(1, nil)
 	report.Unknown = "Imported hosts are never probed."
-	show(t, fleetOf(&fakeDatabase{reports: []api.Report{report}}, 3, 2), "/").want("main", "False clustering rate unknown", "Intra unknown", report.Unknown)
+	show(t, fleetOf(&fakeDatabase{reports: []api.Report{report}}, 3, 2), "/ui/quality").want("main", "False clustering rate unknown", "Intra unknown", report.Unknown)
 }
 
 func TestTheTrendBreaksAtAnAuditWithoutAnFCR(t *testing.T) {
@@ -204,7 +220,7 @@ func TestTheHeatMapHasABlockLevelWithEachCluster(t *testing.T) {
 	if len(c.Boxes) != 2 || c.Boxes[1].Y != chartHeight*3/4 || c.Boxes[1].Height != chartHeight/4 {
 		t.Errorf("the boxes are %+v", c.Boxes)
 	}
-	show(t, fleet, "/").want("figcaption", "All are estimates")
+	show(t, fleet, "/ui/quality").want("figcaption", "All are estimates")
 	if got := evenSample(fleetOf(nil, 60, 20).root(), 4); !slices.Equal(got, []string{"h10", "h30", "h50", "h70"}) {
 		t.Errorf("the sample is %v", got)
 	}
@@ -214,7 +230,7 @@ func TestNoPageGrowsWithTheFleet(t *testing.T) {
 	const limit = 150_000
 	for _, sizes := range [][]int{{100_000}, slices.Repeat([]int{400}, 250), slices.Repeat([]int{5}, 20_000)} {
 		fleet := fleetOf(nil, sizes...)
-		for _, url := range []string{"/", "/ui/clusters", "/ui/cluster?id=c0", "/ui/cluster?id=c1", "/ui/hosts", "/ui/host?id=h0"} {
+		for _, url := range []string{"/", "/ui/quality", "/ui/clusters", "/ui/cluster?id=c0", "/ui/cluster?id=c1", "/ui/hosts", "/ui/host?id=h0"} {
 			if page := show(t, fleet, url); page.Code != http.StatusOK || page.Body.Len() > limit {
 				t.Errorf("%s with %d leaves: status %d, %d bytes", url, len(sizes), page.Code, page.Body.Len())
 			}
@@ -290,7 +306,7 @@ func TestSearchFindsAClusterByItsIDOrItsRouter(t *testing.T) {
 
 func TestAFailingDatabaseIsAskedOnceAndItsErrorIsNotShown(t *testing.T) {
 	r := &fakeDatabase{reports: []api.Report{audited(1, new(0.1))}, err: errors.New("password=hunter2")}
-	page := show(t, fleetOf(r, 3, 2), "/")
+	page := show(t, fleetOf(r, 3, 2), "/ui/quality")
 	page.want("main", "The database does not answer", "5 hosts in 2 clusters", "False clustering rate unknown")
 	if r.calls != 1 || strings.Contains(page.Body.String(), "hunter2") {
 		t.Errorf("it was asked %d times for\n%s", r.calls, page.Body)

@@ -3,6 +3,7 @@ package web
 import (
 	"html/template"
 	"math"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -10,18 +11,29 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
+	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/watch"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
 // unknown stands for a figure that was not measured, which is never shown as 0.
 const unknown template.HTML = `<span class="unknown">unknown</span>`
 
+// few is how many of a list a table has room for.
+const few = 3
+
 // wording is how templates write figures.
 var wording = template.FuncMap{
 	"number":   number,
 	"count":    count,
 	"share":    func(share float64) string { return humanize.FtoaWithDigits(math.Round(1000*share)/10, 1) + "%" },
+	"percent":  func(share float64) string { return humanize.FtoaWithDigits(math.Round(1e4*share)/100, 2) + "%" },
+	"whole":    func(value float64) string { return humanize.Comma(int64(math.Round(value))) },
+	"lasted":   func(start, end time.Time) string { return end.Sub(start).Round(time.Second).String() },
+	"headline": func(in incident.Incident) string { return strings.TrimSuffix(sentence(watch.Headline(in)), ".") },
+	"fewIDs":   func(ids []string) []string { return head(ids, few) },
+	"fewAddrs": func(addrs []netip.Addr) []netip.Addr { return head(addrs, few) },
 	"figure":   figure,
 	"ms":       millis,
 	"rtt":      rtt,

@@ -28,6 +28,9 @@ func (b binaries) theDemoReportsServesAndLeavesNothing(t *testing.T) {
 	}
 
 	wantTheDemosPage(t, demo)
+	if verdict := demo.expect(`it reports loss\. (.*)\n`); verdict != "Its first suspect is that switch." {
+		t.Error(verdict)
+	}
 
 	if status := demo.stop(os.Interrupt); status != 0 || strings.Contains(demo.String(), "level=") {
 		t.Errorf("it should end with status 0, not %d, and no warning", status)
@@ -46,14 +49,18 @@ func wantTheDemosPage(t *testing.T, demo *process) {
 	check(t, err)
 	resp, err := (&http.Client{Jar: jar}).Do(req)
 	check(t, err)
-	page, err := io.ReadAll(resp.Body)
+	first, err := io.ReadAll(resp.Body)
 	check(t, errors.Join(err, resp.Body.Close()))
 	if shown := resp.Request.URL.RequestURI(); shown != "/" {
 		t.Errorf("the address bar would show %s", shown)
 	}
+	if !strings.Contains(string(first), `class="map"`) {
+		t.Error("the first page has no map")
+	}
+	_, page := request(t, &http.Client{Jar: jar}, http.MethodGet, resp.Request.URL.String()+"ui/quality", "", nil)
 	audited := demo.expect(`an fcr of ([\d.]+) .* where the true one is [\d.]+`)
 	for _, want := range []string{"<dd>" + audited + "</dd>", "fcr over time", ">gnp", ">vivaldi"} {
-		if !strings.Contains(string(page), want) {
+		if !strings.Contains(page, want) {
 			t.Errorf("the page lacks %q", want)
 		}
 	}

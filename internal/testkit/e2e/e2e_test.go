@@ -39,6 +39,7 @@ func TestBinaries(t *testing.T) {
 	t.Run("AgentsFindTheirSites", b.agentsFindTheirSites)
 	t.Run("AgentsFindTheirRacksPodsAndSites", b.agentsFindTheirRacksPodsAndSites)
 	t.Run("AnInventoryNamesTheClosForSlurmAndDNS", b.anInventoryNamesTheClosForSlurmAndDNS)
+	t.Run("FaultsAreNamedAndClosed", b.faultsAreNamedAndClosed)
 	t.Run("AnImportIsServedAndSurvivesAKill", b.anImportIsServedAndSurvivesAKill)
 	t.Run("TheAtlasCloudFileIsServedAndSurvivesAKill", b.theAtlasCloudFileIsServedAndSurvivesAKill)
 	t.Run("ARunThatIsKilledResumes", b.aRunThatIsKilledResumes)

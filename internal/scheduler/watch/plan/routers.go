@@ -1,11 +1,13 @@
 package plan
 
 import (
+	"context"
 	"net/netip"
 	"slices"
 
 	"github.com/tracecluster/tracecluster/internal/addrscope"
 	"github.com/tracecluster/tracecluster/internal/routergraph"
+	"github.com/tracecluster/tracecluster/internal/watchapi"
 )
 
 // leastCrossings is the number of watches that each router should have. With fewer, its fault is that of a lone path.
@@ -15,6 +17,12 @@ const leastCrossings = 3
 type Routers struct {
 	Graph *routergraph.Graph
 	Ranks []routergraph.Rank
+}
+
+// Rank ranks the routers of a graph.
+func Rank(ctx context.Context, graph *routergraph.Graph) (Routers, error) {
+	ranks, err := graph.Rank(ctx)
+	return Routers{graph, ranks}, err
 }
 
 // CoverRouters spends the hosts' spare watches on routers that too few cross, those of
@@ -95,4 +103,14 @@ func (p Plan) addForRouter(from, to Host) bool {
 	p[from.ID] = append(p[from.ID], Watch{Target: to.ID, Addr: addr, ForRouter: true})
 	slices.SortFunc(p[from.ID], byTarget)
 	return true
+}
+
+// Served returns the routers as the API has them.
+func (r Routers) Served() []watchapi.Router {
+	served := make([]watchapi.Router, len(r.Ranks))
+	for i, rank := range r.Ranks {
+		router := r.Graph.Routers[rank.Router]
+		served[i] = watchapi.Router{Addrs: router.Addrs, Level: router.Level, Betweenness: rank.Betweenness, CutOff: append([]string{}, rank.CutOff...)}
+	}
+	return served
 }

@@ -7,13 +7,13 @@ import (
 	"github.com/tracecluster/tracecluster/internal/chart"
 )
 
-// The overview shows this much, whatever the size of the fleet.
+// The page shows this much, whatever the size of the fleet.
 const (
 	shownAudits = 60
 	shownWorst  = 10
 )
 
-type overview struct {
+type qualityPage struct {
 	Fleet
 	Leaves int
 	Chart  treeChart
@@ -26,10 +26,10 @@ type overview struct {
 	WorstHosts    []api.HostScore
 }
 
-func (overview) Title() string { return "Overview" }
+func (qualityPage) Title() string { return "Quality" }
 
-func (v *visit) overview(ctx context.Context) (content, error) {
-	o := overview{Fleet: v.Fleet, Counts: v.counts(ctx)}
+func (v *visit) quality(ctx context.Context) (content, error) {
+	o := qualityPage{Fleet: v.Fleet, Counts: v.counts(ctx)}
 	root := v.root()
 	if root == nil {
 		return o, nil
