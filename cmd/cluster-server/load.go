@@ -19,7 +19,7 @@ func newLoadCommand() *cobra.Command {
 		Use:   "load",
 		Short: "Run stand-in agents against an empty server, and time how soon it settles",
 		Long: "The stand-ins use the real API, and answer from a simulated network. They stay in the server's\n" +
-			"database, so throw that away afterwards. Over HTTPS, 200 share a connection; otherwise each needs its own.",
+			"database, so throw that away afterwards. Over HTTPS, which must have HTTP/2, 200 share a connection; otherwise each needs its own.",
 		Args: cobra.NoArgs,
 	}
 	server := remote.AddFlags(cmd, "an administrator's token")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -34,22 +35,30 @@ type harness struct {
 	network *netsim.Network
 	now     time.Time
 	agents  []string
+	asked   []measure.Probe
 	loaded  chan Status
 }
 
 func newHarness(t *testing.T, database string, settings Settings) *harness {
 	t.Helper()
-	store, err := fleet.Open(t.Context(), database)
-	check(t, err)
-	t.Cleanup(func() { check(t, store.Close()) })
 	h, topology := &harness{t: t, now: noon, loaded: make(chan Status)}, netsim.DefaultTransitStub().Generate(1)
+	var err error
 	h.network, err = netsim.New(topology, topology.Place(12, 0, 1), netsim.Config{Seed: 1})
 	check(t, err)
-	h.Scheduler, err = New(t.Context(), Config{
+	h.Scheduler = h.replicaOn(database, settings)
+	return h
+}
+
+func (h *harness) replicaOn(database string, settings Settings) *Scheduler {
+	h.t.Helper()
+	store, err := fleet.Open(h.t.Context(), database)
+	check(h.t, err)
+	h.t.Cleanup(func() { check(h.t, store.Close()) })
+	s, err := New(h.t.Context(), Config{
 		Settings: settings, Store: store, Replica: h, Log: slog.New(slog.DiscardHandler), Now: func() time.Time { return h.now },
 	})
-	check(t, err)
-	return h
+	check(h.t, err)
+	return s
 }
 
 func (h *harness) Load(ctx context.Context, status Status) error {
@@ -84,39 +93,56 @@ func (h *harness) enrol(hosts ...clustering.Host) {
 // turn, until there is nothing left to do. It returns the jobs in their order.
 func (h *harness) work() (taken []Job) {
 	h.t.Helper()
-	ctx := h.t.Context()
 	for range 200 {
 		h.now = h.now.Add(time.Second)
-		p, err := h.Store.Progress(ctx, h.now)
-		check(h.t, err)
-		due := h.dueSteps(p, h.now)
-		if len(due) == 0 && isIdle(p) && !p.Audit.Running {
+		jobs, p := h.takeDue()
+		if taken = append(taken, jobs...); len(jobs) == 0 && isIdle(p) && !p.Audit.Running {
 			return slices.DeleteFunc(taken, func(job Job) bool { return job == Upkeep })
 		}
-		for _, step := range due {
-			check(h.t, h.take(ctx, step))
-			taken = append(taken, step.Job)
-		}
+		var calls sync.WaitGroup
 		for _, agent := range h.agents {
-			probes, err := h.Store.Outstanding(ctx, agent, 1000, h.now)
-			check(h.t, err)
-			var answers []measure.Measurement
-			for _, probe := range probes {
-				answers = append(answers, h.network.At(h.now).Answer(probe))
-			}
-			h.upload(agent, answers)
+			answers := h.probe(agent)
+			calls.Go(func() { h.upload(agent, answers) })
 		}
+		calls.Wait()
 	}
 	h.t.Fatalf("the work never ends: %v", taken)
 	return nil
 }
 
+// takeDue also returns the progress from before its steps.
+func (h *harness) takeDue() (taken []Job, _ fleet.Progress) {
+	h.t.Helper()
+	p, err := h.Store.Progress(h.t.Context(), h.now)
+	check(h.t, err)
+	for _, step := range h.dueSteps(p, h.now) {
+		check(h.t, h.take(h.t.Context(), step))
+		taken = append(taken, step.Job)
+	}
+	return taken, p
+}
+
+// probe returns the answers to all that an agent owes.
+func (h *harness) probe(agent string) (answers []measure.Measurement) {
+	h.t.Helper()
+	probes, err := h.Store.Outstanding(h.t.Context(), agent, 1000, h.now)
+	check(h.t, err)
+	for _, probe := range probes {
+		answers = append(answers, h.network.At(h.now).Answer(probe))
+	}
+	h.asked = append(h.asked, probes...)
+	return answers
+}
+
 func (h *harness) upload(agent string, answers []measure.Measurement) {
 	h.t.Helper()
 	batch, err := records.Of(answers...)
-	check(h.t, err)
-	_, _, err = h.Store.Answer(h.t.Context(), agent, batch, h.now)
-	check(h.t, err)
+	if err == nil {
+		_, _, err = h.Store.Answer(h.t.Context(), agent, batch, h.now)
+	}
+	if err != nil {
+		h.t.Error(err)
+	}
 }
 
 func (h *harness) published() fleet.Published {

@@ -112,7 +112,7 @@ func (b *callBatch) storeChanges() {
 		kind := database.Recluster
 		if b.Scan([]any{&steady}, "SELECT steady_hosts > 0 FROM progress"); steady {
 			kind = database.Edit
-			b.ExecEach("INSERT INTO newcomers VALUES ($1) ON CONFLICT DO NOTHING", argListsOf(b.arrivals))
+			b.ExecEach("INSERT INTO newcomers (host_id) VALUES ($1) ON CONFLICT DO NOTHING", argListsOf(b.arrivals))
 		}
 		b.changes[kind] = append(b.changes[kind], b.arrivals...)
 	}

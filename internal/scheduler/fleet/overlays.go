@@ -20,7 +20,7 @@ type Authority struct {
 // Authority returns the stored authority, which is the offered one if there was none.
 func (s *Store) Authority(ctx context.Context, offered Authority) (a Authority, err error) {
 	err = s.DB.Write(ctx, func(t *database.Tx) {
-		t.Exec("INSERT INTO authority VALUES (1, $1, $2) ON CONFLICT DO NOTHING", offered.PrivateKey, offered.Certificate)
+		t.Exec("INSERT INTO authority (id, private_key, certificate) VALUES (1, $1, $2) ON CONFLICT DO NOTHING", offered.PrivateKey, offered.Certificate)
 		t.Scan([]any{&a.PrivateKey, &a.Certificate}, "SELECT private_key, certificate FROM authority")
 	})
 	return a, err

@@ -104,7 +104,7 @@ func (s *Store) release(ctx context.Context, picks func(lastCall time.Time) bool
 			argLists = append(argLists, []any{host, released[host], p.replica})
 		}
 		t.ExecEach("UPDATE hosts SET last_seen = $2, heard_by = 0 WHERE id = $1 AND heard_by = $3 AND last_seen <= $2", argLists)
-		t.Exec("INSERT INTO replicas VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at", p.replica, now)
+		t.Exec("INSERT INTO replicas (id, seen_at) VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at", p.replica, now)
 	})
 	if err != nil {
 		for host, last := range released {

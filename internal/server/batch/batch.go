@@ -3,7 +3,6 @@ package batch
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"time"
 )
@@ -126,11 +125,11 @@ func (q *Queue[T]) runBatch(ctx context.Context, batch []call[T]) {
 	}
 	err := q.do(ctx, items)
 	go func() {
-		for some := range slices.Chunk(batch, releasedAtOnce) {
-			for _, c := range some {
-				c.done <- err
+		for i, c := range batch {
+			if i > 0 && i%releasedAtOnce == 0 {
+				time.Sleep(releasePause)
 			}
-			time.Sleep(releasePause)
+			c.done <- err
 		}
 	}()
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -74,6 +75,10 @@ func New(ctx context.Context, config Config) (f *Fleet, err error) {
 func (f *Fleet) newClient() *http.Client {
 	transport := f.config.Transport.Clone()
 	transport.ForceAttemptHTTP2, transport.MaxIdleConns, transport.MaxIdleConnsPerHost = true, 0, agentsPerClient
+	if strings.HasPrefix(f.config.Server, "https:") {
+		// One dial serves them all, and a ping that this process is too busy to read must not cut them all off.
+		transport.MaxConnsPerHost, transport.HTTP2 = 1, nil
+	}
 	return &http.Client{Transport: transport}
 }
 
@@ -82,24 +87,18 @@ func (f *Fleet) Join(ctx context.Context, hosts ...clustering.Host) error {
 	var enrolments errgroup.Group
 	enrolments.SetLimit(enrolling)
 	for _, host := range hosts {
-		opensClient := len(f.agents)%agentsPerClient == 0
-		if opensClient {
+		if len(f.agents)%agentsPerClient == 0 {
 			f.client = f.newClient()
 		}
 		a := &agent{Fleet: f, host: host, http: f.client}
 		f.agents = append(f.agents, a)
-		join := func() error {
+		enrolments.Go(func() error {
 			if err := a.enrol(ctx); err != nil {
 				return fmt.Errorf("enrolling %s: %w", host.ID, err)
 			}
 			f.running.Go(func() { a.run(ctx) })
 			return nil
-		}
-		if !opensClient {
-			enrolments.Go(join)
-		} else if err := join(); err != nil { // alone, or each of its group would dial
-			return errors.Join(err, enrolments.Wait())
-		}
+		})
 	}
 	return enrolments.Wait()
 }

@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -28,10 +29,12 @@ import (
 )
 
 const (
-	kills, chaosBatch = 50, 20
+	chaosAgents, chaosBatch = 25, 20
 	// pace keeps the callers from taking the cores that the servers need.
 	pace = 25 * time.Millisecond
 )
+
+var kills = flag.Int("kills", 2*chaosAgents, "how often a replica or Postgres is killed; no fewer than the default")
 
 // A chaos is two replicas and their Postgres, with callers that note what they were told.
 type chaos struct {
@@ -60,7 +63,7 @@ func (b binaries) nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled(t *testi
 		c.clients[i] = newClient(t, c.urls[i], token, nil)
 	}
 	topology := netsim.DefaultTransitStub().Generate(1)
-	network, err := netsim.New(topology, topology.Place(kills/2, 6, 1), netsim.Config{})
+	network, err := netsim.New(topology, topology.Place(chaosAgents, 6, 1), netsim.Config{})
 	check(t, err)
 
 	var uploaders, others sync.WaitGroup
@@ -74,8 +77,8 @@ func (b binaries) nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled(t *testi
 	others.Go(func() { c.read(rest, func() int { return rand.IntN(2) }, true) })
 
 	random := rand.New(rand.NewPCG(1, 0))
-	for kill := range kills {
-		if kill%2 == 0 {
+	for kill := range *kills {
+		if kill%2 == 0 && kill/2 < chaosAgents {
 			others.Go(func() { c.actAsAgent(rest, network, network.Hosts()[kill/2]) })
 		}
 		before := c.successes.Load()
@@ -211,7 +214,7 @@ func (c *chaos) checkStored() (stored int) {
 	defer func() { check(c.t, db.Close()) }()
 	for source, acknowledged := range c.acknowledged {
 		var rows, distinct int
-		err := db.QueryRowContext(c.t.Context(), "SELECT count(*), count(DISTINCT body) FROM measurements WHERE host_id = $1", source).Scan(&rows, &distinct)
+		err := db.QueryRowContext(c.t.Context(), "SELECT count(*), count(DISTINCT packed) FROM measurements WHERE host_id = $1", source).Scan(&rows, &distinct)
 		check(c.t, err)
 		if whole := rows == chaosBatch && distinct == chaosBatch; whole {
 			stored++

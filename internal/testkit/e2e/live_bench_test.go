@@ -15,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"testing"
@@ -45,6 +46,7 @@ type liveFleet struct {
 // some newcomers. Run it with -benchtime 1x.
 func BenchmarkLiveFleets(b *testing.B) {
 	program := testenv.Build(b, "cluster-server")
+	defer debug.SetGCPercent(debug.SetGCPercent(300)) // the stand-ins should leave the cores to the server
 	for _, database := range []string{"postgres", "sqlite"} {
 		for _, agents := range []int{1000, 10_000, 100_000} {
 			b.Run(fmt.Sprint(database, "/", agents), func(b *testing.B) {
