@@ -35,6 +35,7 @@ type scriptedServer struct {
 	token       string
 	enrolments  []api.Enrolment
 	uploads     []time.Time
+	labels      []string   // the body of each call
 	proxyStatus int        // all calls get it, unless it is 0
 	down        bool       // uploads fail
 	poison      netip.Addr // uploads with this target are refused
@@ -74,6 +75,9 @@ func (s *scriptedServer) serve(path, token string, body []byte) (int, any) {
 		return http.StatusOK, api.Credentials{Token: s.token}
 	case token != s.token:
 		return http.StatusUnauthorized, api.Problem{Detail: "unknown token"}
+	case path == "/v1/agent/labels":
+		s.labels = append(s.labels, string(body))
+		return http.StatusOK, api.Receipt{}
 	case path == "/v1/agent/poll":
 		return http.StatusOK, api.Assignment{Probes: slices.Clone(s.listed), MovedAt: s.movedAt}
 	}

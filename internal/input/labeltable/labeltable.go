@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,6 +20,9 @@ var hostHeadings = []string{"host", "hostid", "hostname", "name", "device", "dev
 
 // blanks say that there is no value. "NA" and "none" are not among them, for they may be names.
 var blanks = []string{"", "-", "--", "–", "—", "n/a", "#n/a", "null"}
+
+// guardedFormula is how CSV is written for a cell that a spreadsheet would run.
+var guardedFormula = regexp.MustCompile(`^'([=+@-])`)
 
 // Read returns the labels of each host in some files. Unless keys is empty, it reads only those
 // columns. A single bad row is an error, since a part of an inventory would look like the whole.
@@ -153,6 +157,9 @@ func (t table) add(hosts map[string]label.Set, cells []string) error {
 		return fmt.Errorf("it has %d cells under %d headings; put a cell that contains %q within quotes", len(cells), len(t.headings), rune(t.delimiter))
 	case t.host >= len(cells) || cells[t.host] == "":
 		return errors.New("the host is missing")
+	}
+	for i, cell := range cells {
+		cells[i] = guardedFormula.ReplaceAllString(cell, "$1")
 	}
 	host := input.NormalName(cells[t.host])
 	if err := cmp.Or(input.CheckUTF8(host), measure.ValidateHostID(host)); err != nil {

@@ -32,6 +32,9 @@ func TestATableIsReadHoweverItWasSaved(t *testing.T) {
 			t.Errorf("%q gives %s", text, got)
 		}
 	}
+	if got := read(t, "host,site\n'=a,'s-Hertogenbosch"); got != "map[=a:map[site:'s-Hertogenbosch]]" {
+		t.Errorf("apostrophes give %s", got)
+	}
 	if got := read(t, "ID,Name,Site,Comments\n1,a,oslo,"+strings.Repeat("x", 300), "site"); got != "map[a:map[site:oslo]]" {
 		t.Errorf("one column gives %s", got)
 	}

@@ -63,7 +63,7 @@ func spoil(f *treetest.Fleet, random *rand.Rand) (wrong []string, fewestRight in
 	return slices.Sorted(slices.Values(wrong)), fewestRight
 }
 
-// The figures in docs/results/quality.md are this test's log.
+// The figures in docs/results/placement.md are this test's log.
 func TestASpoiltInventoryNamesEveryClusterAndOnlyItsMistakesDrift(t *testing.T) {
 	const trials = 500
 	for _, shape := range []struct {
