@@ -67,7 +67,8 @@ func (d *Dendrogram) ranksOfLevels(isLeaf []bool, previous *tree.Node) (ranks []
 		}
 	}
 	for _, level := range previous.Levels() {
-		if !level[0].IsLeaf() {
+		// A level of the fabrics has its rank already, and must not go on as a second one by delay.
+		if l := level[0].Level; !level[0].IsLeaf() && (l == nil || l.ByStructure == 0 || len(d.lengths) == 0) {
 			take(s.mostLike(d.overlaps(level)))
 		}
 	}

@@ -24,6 +24,7 @@ var algorithmColumns = []cli.Column[api.Score]{
 	{Name: "gain_ratio", Cell: func(s api.Score) string { return nullable(s.GainRatio, 2) }},
 	{Name: "davies_bouldin", Cell: func(s api.Score) string { return nullable(s.DaviesBouldin, 2) }},
 	{Name: "probes", Cell: func(s api.Score) string { return decimal(s.ProbesPerHost, 1) }},
+	{Name: "sample_hosts", Cell: func(s api.Score) string { return optional(s.SampleHosts > 0, float64(s.SampleHosts), 0) }},
 }
 
 var clusterScoreColumns = []cli.Column[api.ClusterScore]{
@@ -104,7 +105,11 @@ func Report(w io.Writer, format cli.Format, part Part, report api.Report, now ti
 		return s.flush()
 	}
 
-	section(s, "Algorithms, the served one first", algorithmColumns, scores)
+	if len(report.Baselines) > 0 && report.Baselines[0].SampleHosts > 0 {
+		section(s, "Algorithms: the served one, and then all of them on a sample of the hosts", algorithmColumns, scores)
+	} else {
+		section(s, "Algorithms, the served one first", algorithmColumns[:len(algorithmColumns)-1], scores)
+	}
 	clusters := slices.DeleteFunc(slices.Clone(report.ByCluster), func(c api.ClusterScore) bool { return c.FCR == nil })
 	slices.SortStableFunc(clusters, func(a, b api.ClusterScore) int { return cmp.Compare(*b.FCR, *a.FCR) })
 	shortSection(s, "Clusters, the worst first", clusterScoreColumns, clusters)

@@ -124,7 +124,7 @@ func Edit(ctx context.Context, db *database.DB, source treeapi.LabelSource, edit
 			text, _ := json.Marshal(r.labels) // strings cannot fail
 			stored = append(stored, []any{r.host, string(source), string(text), edit})
 		}
-		t.ExecEach(`INSERT INTO host_labels VALUES ($1, $2, $3, $4)
+		t.ExecEach(`INSERT INTO host_labels (host_id, source, labels, edit) VALUES ($1, $2, $3, $4)
 			ON CONFLICT (host_id, source) DO UPDATE SET labels = excluded.labels, edit = excluded.edit`, stored)
 		if t.ExecEach("DELETE FROM host_labels WHERE host_id = $1 AND source = $2", removed) > 0 {
 			t.Exec("UPDATE label_edits SET removed_in = count")

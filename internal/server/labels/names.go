@@ -32,7 +32,7 @@ func readNames(t *database.Tx) naming.Given {
 	return given
 }
 
-const giveName = `INSERT INTO given_names VALUES ($1, $2, $3, $4, $5)
+const giveName = `INSERT INTO given_names (cluster, of_level, tier, name, edit) VALUES ($1, $2, $3, $4, $5)
 	ON CONFLICT (cluster, of_level) DO UPDATE SET tier = excluded.tier, name = excluded.name, edit = excluded.edit`
 
 // NameCluster stores the operator's name for a cluster. An empty one removes that,
@@ -83,7 +83,7 @@ func Remember(ctx context.Context, db *database.DB, state State, agreed map[stri
 	return db.Write(ctx, func(t *database.Tx) {
 		if t.Exec("UPDATE label_edits SET count = count + 1 WHERE count = $1", state.Edits) > 0 {
 			t.ExecEach("DELETE FROM agreed_names WHERE cluster = $1", removed)
-			t.ExecEach("INSERT INTO agreed_names VALUES ($1, $2, $3)", added)
+			t.ExecEach("INSERT INTO agreed_names (cluster, key, value) VALUES ($1, $2, $3)", added)
 			t.Notify()
 		}
 	})
