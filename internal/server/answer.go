@@ -67,7 +67,7 @@ func (s *Server) readingOf(v *view, caller *auth.Caller) reading {
 	return reading{v, caller, s.settled(v), s.watching}
 }
 
-func (r reading) states() *watching.States { return r.watching.States(r.Number) }
+func (r reading) states() *watching.States { return r.watching.States() }
 
 // A tagger tells the answers of one route apart. Nil means that each is new.
 type tagger func(reading) string

@@ -25,6 +25,7 @@ import (
 	"github.com/tracecluster/tracecluster/clustering"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/server"
+	"github.com/tracecluster/tracecluster/internal/server/records"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/measure"
@@ -32,7 +33,6 @@ import (
 
 const (
 	benchHosts, benchAgents = 100_000, 5000
-	benchNewcomers          = 5
 	benchBatch              = 5000
 	// Ours and the bare one take so many turns each, to share the machine's moods.
 	turns = 5
@@ -53,7 +53,7 @@ func benchConfig() server.Config {
 
 // BenchmarkAHundredThousandHosts shares one fleet among its parts. Run it with -benchtime 1x.
 func BenchmarkAHundredThousandHosts(b *testing.B) {
-	network, err := netsim.New(topology, topology.Place(benchHosts+benchNewcomers, 0, 1), netsim.Config{Noise: netsim.Internet(), Seed: 1})
+	network, err := netsim.New(topology, topology.Place(benchHosts, 0, 1), netsim.Config{Noise: netsim.Internet(), Seed: 1})
 	check(b, err)
 	f := &bench{database: pgtest.Own(b).URL(b), network: network}
 	f.load(b)
@@ -177,8 +177,8 @@ func skipAnswer(in *bufio.Reader) error {
 	return err
 }
 
-// uploads compares the route with COPY into a table with the same keys, and into
-// one with none. No job runs meanwhile, since the COPY would have none beside it.
+// uploads compares the route with COPY into a table with the same keys: of the same JSON,
+// and of rows that are packed already. No job runs meanwhile, since the COPY would have none beside it.
 func (f *bench) uploads(b *testing.B, kind measure.ProbeKind) {
 	f.stop()
 	config := benchConfig()
@@ -195,11 +195,12 @@ func (f *bench) uploads(b *testing.B, kind measure.ProbeKind) {
 	conn, err := pgx.Connect(b.Context(), f.database)
 	check(b, err)
 	defer func() { check(b, conn.Close(b.Context())) }()
-	_, err = conn.Exec(b.Context(), `DROP TABLE IF EXISTS keyed, plain; CREATE TABLE plain (LIKE measurements);
-		CREATE TABLE keyed (LIKE measurements INCLUDING INDEXES); INSERT INTO keyed SELECT * FROM measurements; ANALYZE`)
+	_, err = conn.Exec(b.Context(), `DROP TABLE IF EXISTS as_json, as_packed;
+		CREATE TABLE as_json (LIKE measurements INCLUDING INDEXES); INSERT INTO as_json SELECT * FROM measurements;
+		CREATE TABLE as_packed (LIKE measurements INCLUDING INDEXES); INSERT INTO as_packed SELECT * FROM measurements; ANALYZE`)
 	check(b, err)
 
-	var ours, keyed, plain time.Duration
+	var ours, asJSON, asPacked time.Duration
 	timed := func(total *time.Duration, do func() error) {
 		began := time.Now()
 		check(b, do())
@@ -207,12 +208,14 @@ func (f *bench) uploads(b *testing.B, kind measure.ProbeKind) {
 	}
 	for b.Loop() {
 		for hosts := range slices.Chunk(f.network.Hosts()[:benchHosts], benchBatch) {
-			var body, rows bytes.Buffer
+			var body, jsonRows, packedRows bytes.Buffer
 			for _, m := range f.answers(kind, hosts, f.network.Hosts()[rand.IntN(benchHosts)]) {
 				line, err := json.Marshal(m)
 				check(b, err)
 				body.Write(append(line, '\n'))
-				fmt.Fprintf(&rows, "%d\t\\\\x%016x%016x\t%s\t1\t%s\timport\n", m.From().Time.UnixMilli(), rand.Uint64(), rand.Uint64(), m.From().Source, line)
+				key := fmt.Sprintf("%d\t\\\\x%016x%016x\t%s\t1", m.From().Time.UnixMilli(), rand.Uint64(), rand.Uint64(), m.From().Source)
+				fmt.Fprintf(&jsonRows, "%s\t%s\timport\t\\N\t\t1\n", key, line)
+				fmt.Fprintf(&packedRows, "%s\t\timport\t\\\\x%x\t\t1\n", key, records.Pack(m))
 			}
 			timed(&ours, func() error {
 				resp, err := client.UploadMeasurementsWithBodyWithResponse(b.Context(), "application/x-ndjson", &body)
@@ -221,20 +224,20 @@ func (f *bench) uploads(b *testing.B, kind measure.ProbeKind) {
 				}
 				return err
 			})
-			for table, total := range map[string]*time.Duration{"keyed": &keyed, "plain": &plain} {
-				timed(total, func() error {
-					_, err := conn.PgConn().CopyFrom(b.Context(), bytes.NewReader(rows.Bytes()), "COPY "+table+" FROM STDIN")
-					return err
-				})
+			copyInto := func(table string, rows io.Reader) error {
+				_, err := conn.PgConn().CopyFrom(b.Context(), rows, "COPY "+table+" FROM STDIN")
+				return err
 			}
+			timed(&asJSON, func() error { return copyInto("as_json", &jsonRows) })
+			timed(&asPacked, func() error { return copyInto("as_packed", &packedRows) })
 		}
 	}
 	b.ReportMetric(float64(benchHosts*b.N)/ours.Seconds(), "rows/s")
-	b.ReportMetric(100*keyed.Seconds()/ours.Seconds(), "%-of-COPY")
-	b.ReportMetric(100*plain.Seconds()/ours.Seconds(), "%-of-COPY-without-keys")
+	b.ReportMetric(100*asJSON.Seconds()/ours.Seconds(), "%-of-COPY")
+	b.ReportMetric(100*asPacked.Seconds()/ours.Seconds(), "%-of-COPY-of-packed-rows")
 }
 
-// agents gives the first hosts agents, and times their return and some newcomers.
+// agents gives the first hosts agents, and times their return.
 func (f *bench) agents(b *testing.B) {
 	f.stop()
 	f.service = startWith(b, f.database, benchConfig())
@@ -248,24 +251,6 @@ func (f *bench) agents(b *testing.B) {
 	for b.Loop() {
 		f.reconnect(b)
 	}
-	f.placeNewcomers(b)
-}
-
-// placeNewcomers times each from its enrolment until the feed has it. Its probes
-// take no time, and full runs go on meanwhile.
-func (f *bench) placeNewcomers(b *testing.B) {
-	agents := newFleet(f.service, f.network)
-	var slowest time.Duration
-	for _, host := range f.network.Hosts()[benchHosts:] {
-		feed, began := fmt.Sprint("/v1/changes?host=", host.ID, "&since=", f.status().Version), time.Now()
-		agents.join(host)
-		if changes := get[api.Changes](f.service, feed); len(changes.Changes) == 0 {
-			b.Errorf("%s is not placed", host.ID)
-		}
-		slowest = max(slowest, time.Since(began))
-		b.Logf("%s: %v, %d probes", host.ID, time.Since(began), len(agents.askedOf(host, measure.ProbeTrace, measure.ProbePing, measure.ProbeLandmark)))
-	}
-	b.ReportMetric(slowest.Seconds(), "s-to-place-at-most")
 }
 
 // reconnect has agents call a server that has just started, all at once and on

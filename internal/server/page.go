@@ -108,7 +108,7 @@ func (s *Server) drawPage(w http.ResponseWriter, r *http.Request, caller *auth.C
 		Tree: v.Tree, Lookup: v.lookup, Estimates: v.estimates, Names: v.namesIfAny(), Version: v.Number, CreatedAt: v.CreatedAt,
 		Now: s.Now(), Settled: s.settled(v), Auditing: v.status.Auditing, Origin: s.auth.BaseURL(r), Prefix: s.PublicURL.Prefix,
 	}
-	shown.Watching = web.Watching{Every: s.Watch.Every, Health: *s.watching.Health(), Open: s.watching.Open(), IsDead: s.watching.States(v.Number).IsDead}
+	shown.Watching = web.Watching{Every: s.Watch.Every, Health: *s.watching.Health(), Open: s.watching.Open(), IsDead: s.watching.States().IsDead}
 	if !v.down {
 		shown.Database = pageDatabase{s, r, s.readingOf(v, caller)}
 	}

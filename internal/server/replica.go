@@ -61,6 +61,7 @@ func (r *replica) refreshView(ctx context.Context, status scheduler.Status) (err
 		}
 	}
 	if current.Number != last.Number {
+		r.watching.ReadStates(ctx)
 		r.Log.Info("serving a new version", "version", current.Number,
 			"clusters", len(current.leaves), "hosts", current.Placed(), "unplaced", len(current.Unplaced))
 	}

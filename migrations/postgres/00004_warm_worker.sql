@@ -24,6 +24,7 @@ CREATE TABLE replicas (
 ALTER TABLE hosts
     ADD COLUMN heard_by bigint NOT NULL DEFAULT 0, -- that replica, if any
     ADD COLUMN silent   boolean NOT NULL DEFAULT false; -- as the clustering has been told
+CREATE INDEX hosts_by_replica ON hosts (heard_by);
 
 ALTER TABLE progress
     ADD COLUMN ended_at       bigint NOT NULL DEFAULT 0, -- of the last run

@@ -17,6 +17,7 @@ CREATE TABLE replicas (
 ) STRICT;
 ALTER TABLE hosts ADD COLUMN heard_by integer NOT NULL DEFAULT 0;
 ALTER TABLE hosts ADD COLUMN silent integer NOT NULL DEFAULT 0;
+CREATE INDEX hosts_by_replica ON hosts (heard_by);
 
 ALTER TABLE progress ADD COLUMN ended_at integer NOT NULL DEFAULT 0;
 ALTER TABLE progress ADD COLUMN edits integer NOT NULL DEFAULT 0;

@@ -80,6 +80,10 @@ const stateOfHost = `CASE WHEN last_seen IS NULL THEN 'imported' WHEN departed T
 // isHeardFrom says that a replica has vouched for a host since the time $1.
 const isHeardFrom = "heard_by IN (SELECT id FROM replicas WHERE seen_at > $1)"
 
+// isUnheard is the opposite, in a form that an index serves. It misses the hosts of a replica that
+// never renewed its row, until the next upkeep.
+const isUnheard = "heard_by IN (SELECT id FROM replicas WHERE seen_at <= $1 UNION ALL SELECT 0)"
+
 // ForClustering returns an agent as the algorithms may know it. They aim probes at any
 // address that they are given, so they get none that is not vouched for.
 func (h Host) ForClustering(now time.Time) clustering.Host { return h.forClustering(h.IsLive(now)) }
@@ -179,7 +183,7 @@ func (s *Store) Host(ctx context.Context, id string) (Host, error) {
 	return row.Host, nil
 }
 
-// States returns the state of every host that is not live. A fleet that is well has none.
+// States returns the state of every host that is not live. It takes time in proportion to their number.
 func (s *Store) States(ctx context.Context, now time.Time) (map[string]api.HostState, error) {
 	type row struct {
 		id    string
@@ -187,7 +191,7 @@ func (s *Store) States(ctx context.Context, now time.Time) (map[string]api.HostS
 	}
 	t, states := s.DB.Read(ctx), make(map[string]api.HostState)
 	for r := range database.Rows(t, func(r *row) []any { return []any{&r.id, &r.state} },
-		"SELECT id, "+stateOfHost+" FROM hosts WHERE "+stateOfHost+" <> 'live'", now.Add(-AgentTimeout)) {
+		"SELECT id, "+stateOfHost+" FROM hosts WHERE "+isUnheard+" AND "+stateOfHost+" <> 'live'", now.Add(-AgentTimeout)) {
 		states[r.id] = r.state
 	}
 	return states, t.Err()

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -29,9 +30,8 @@ type States struct {
 	// Silent has the hosts in that state, in order.
 	Silent []string
 	// Tag changes when a state does.
-	Tag     string
-	version int64
-	readAt  time.Time
+	Tag    string
+	readAt time.Time
 }
 
 // Of returns a host's state, or "" if that is not known.
@@ -51,6 +51,8 @@ func (s *States) IsDead(host string) bool {
 type stateCache struct {
 	last    atomic.Pointer[States]
 	reading atomic.Pointer[stateRead]
+	// turn keeps an older reading from replacing a newer.
+	turn sync.Mutex
 }
 
 type stateRead struct {
@@ -58,41 +60,43 @@ type stateRead struct {
 	done  chan struct{}
 }
 
-// States returns the hosts' from memory, for a reader of some version. While the
-// database is down they are the last that were known.
-func (a *Answers) States(version int64) *States {
+// States returns the hosts' from memory. While the database is down they are the last that were known.
+func (a *Answers) States() *States {
 	c := &a.states
 	last := cmp.Or(c.last.Load(), &States{})
 	age := a.Now().Sub(last.readAt).Abs()
-	if age < statesLast && last.version >= version {
+	if age < statesLast {
 		return last
 	}
-	read := &stateRead{time.Now(), make(chan struct{})}
-	if c.reading.CompareAndSwap(nil, read) {
-		go a.readStates(read, *last, version)
-	} else {
-		read = c.reading.Load()
+	if read := (&stateRead{time.Now(), make(chan struct{})}); c.reading.CompareAndSwap(nil, read) {
+		go func() {
+			a.ReadStates(context.Background())
+			c.reading.Store(nil)
+			close(read.done)
+		}()
 	}
-	if read != nil && (age > 2*statesLast || last.version < version) {
+	if current := c.reading.Load(); current != nil && age > 2*statesLast {
 		select {
-		case <-read.done:
-		case <-time.After(statesWait - time.Since(read.began)):
+		case <-current.done:
+		case <-time.After(statesWait - time.Since(current.began)):
 		}
 	}
 	return cmp.Or(c.last.Load(), last)
 }
 
-func (a *Answers) readStates(read *stateRead, states States, version int64) {
-	ctx, cancel := context.WithTimeout(context.Background(), statesTimeout)
+// ReadStates reads them now, as it must before a version with new hosts is served.
+func (a *Answers) ReadStates(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, statesTimeout)
 	defer cancel()
-	states.readAt, states.version = a.Now(), version
+	a.states.turn.Lock()
+	defer a.states.turn.Unlock()
+	states := *cmp.Or(a.states.last.Load(), &States{})
+	states.readAt = a.Now()
 	if notLive, err := a.Store.States(ctx, states.readAt); err == nil && (states.notLive == nil || !maps.Equal(notLive, states.notLive)) {
 		states.notLive, states.Tag = notLive, tagOf(notLive)
 		states.Silent = slices.DeleteFunc(slices.Sorted(maps.Keys(notLive)), func(host string) bool { return notLive[host] != api.HostSilent })
 	}
 	a.states.last.Store(&states)
-	a.states.reading.Store(nil)
-	close(read.done)
 }
 
 // tagOf is the same on every replica.
