@@ -110,7 +110,7 @@ func (s *Server) topologyFor(ctx context.Context, snap *snapshot, q treeapi.Ques
 }
 
 // silentNow returns the hosts whose agents are silent.
-func (s *Server) silentNow() []string { return s.watching.States(s.view.Load().Number).Silent }
+func (s *Server) silentNow() []string { return s.watching.States().Silent }
 
 // withLargeBody is decodeBody for a body that takes its turn in a budget.
 func withLargeBody[T any](bodies *budget.Bodies, r *http.Request, use func(T) error) error {
