@@ -11,9 +11,9 @@ import (
 const (
 	// outageRate is the loss from which a fault is an outage.
 	outageRate = 0.9
-	// A delay that only lonePaths paths show must add loneRise of their RTT, in loneRounds.
-	// Real paths often shift by less, or for less long, each on its own (TestRealRTTSeries).
-	lonePaths, loneRise, loneRounds = 2, 0.1, 5
+	// A delay that only lonePaths paths show must add loneRise of their RTT for loneRounds, and
+	// loneSum of it in all. Real paths often shift by less, each on its own (TestRealRTTSeries).
+	lonePaths, loneRise, loneRounds, loneSum = 2, 0.1, 6, 1.2
 	// A rival is listed if it has leastLikelihood, among at most maxSuspects.
 	leastLikelihood, maxSuspects = 0.01, 5
 	shownPaths                   = 8
@@ -51,7 +51,7 @@ func (d *Detector) kindOf(f fault) Kind {
 // isInNetwork tells a fault from the trouble of one host, and from a slight shift of one path.
 func (d *Detector) isInNetwork(f fault) bool {
 	if f.signal == delaySignal && len(f.crossings) <= lonePaths {
-		if riseMS, normalMS := d.riseOf(f); riseMS < loneRise*normalMS || f.badRounds < loneRounds {
+		if riseMS, normalMS := d.riseOf(f); riseMS < loneRise*normalMS || f.badRounds < loneRounds || float64(f.badRounds)*riseMS < loneSum*normalMS {
 			return false
 		}
 	}
@@ -104,7 +104,8 @@ type finding struct {
 
 func (d *Detector) describe(f fault) finding {
 	x := d.index
-	found := finding{Kind: d.kindOf(f), Suspects: x.suspects(f), Hosts: x.hostsBehind(f.element), Passage: x.passage(f.element)}
+	found := finding{Kind: d.kindOf(f), Suspects: x.suspects(f), Hosts: x.hostsBehind(f.element)}
+	found.Passage = x.passage(slices.MinFunc(f.equals(), func(a, b *element) int { return int(a.kind) - int(b.kind) }))
 	found.Vague = f.partial || len(found.Suspects) == 0
 	for _, c := range spread(f.crossings, shownPaths) {
 		found.Paths = append(found.Paths, Path{Pair: x.paths[c.path].Pair, Hops: x.paths[c.path].route.Hops})

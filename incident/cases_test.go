@@ -26,7 +26,10 @@ func (f *fleet) rackOf(host int) (hosts []string) {
 func (f *fleet) only(t *testing.T) incident.Incident {
 	t.Helper()
 	if len(f.found) != 1 {
-		t.Fatalf("want one incident, got %+v", f.incidents())
+		for _, in := range f.incidents() {
+			t.Log(in.Start, in.End, in.Evidence)
+		}
+		t.Fatalf("want one incident, got %d", len(f.found))
 	}
 	return f.incidents()[0]
 }

@@ -60,6 +60,11 @@ func (d *Detector) UnmarshalBinary(data []byte) error {
 		return fmt.Errorf("the detector's state has format %d, and this release reads %d", c.Format, checkpointFormat)
 	}
 	*d = Detector{judged: c.Judged, starts: c.Starts, ends: c.Ends, routes: c.Routes, records: c.Records}
+	for _, r := range d.records {
+		for _, t := range r.Tracks {
+			t.Resumed = d.round()
+		}
+	}
 	for _, stored := range c.Paths {
 		p := &path{
 			Pair: stored.Pair, publicAddr: stored.PublicAddr, network: stored.Network, flow: stored.Flow, seen: d.round(),

@@ -36,7 +36,7 @@ func (d *Detector) file(t *track) {
 	for _, r := range d.records {
 		// A vague track joins any other, so it must not be the tie between two faults.
 		if !slices.ContainsFunc(r.Tracks, func(earlier *track) bool {
-			return (!earlier.Finding.Vague || earlier == r.lead()) && t.goesWith(earlier)
+			return (!earlier.Finding.Vague || earlier == r.lead()) && t.goesWith(earlier, d.round())
 		}) {
 			continue
 		}
@@ -54,7 +54,7 @@ func (d *Detector) file(t *track) {
 }
 
 // goesWith reports whether a new track and an earlier one have the same cause.
-func (t *track) goesWith(earlier *track) bool {
+func (t *track) goesWith(earlier *track, now int) bool {
 	common, near := 0, 0
 	for pair := range t.Members {
 		if _, is := earlier.Members[pair]; is {
@@ -63,7 +63,7 @@ func (t *track) goesWith(earlier *track) bool {
 			near++
 		}
 	}
-	together := max(t.Onset-earlier.Onset, earlier.Onset-t.Onset) <= settleRounds
+	together := earlier.mayHaveBegun(t.Onset, now)
 	switch {
 	case t.Signal == routeSignal:
 		return 2*(common+near) > len(t.Members)

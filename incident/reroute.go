@@ -81,12 +81,12 @@ func (p *path) reroute(hops []netip.Addr, round int) {
 	if r.Clustered == nil {
 		r.Clustered, r.ClusteredMS = r.Hops, cmp.Or(p.heldMS, p.normalMS)
 	}
-	switch r.Changed = round; {
-	case r.Former == nil:
-		r.Former, r.Filed = r.Hops, false
-	case agree(r.Former, hops):
+	if r.Former != nil && agree(r.Former, hops) {
 		r.Former = nil
+	} else if r.Former == nil || round-r.Changed > window {
+		r.Former, r.Filed = r.Hops, false
 	}
+	r.Changed = round
 	p.heldMS = cmp.Or(p.heldMS, p.normalMS)
 	p.relearnRTT(round, round)
 	p.series[lossSignal].forget(0, round-1)

@@ -336,11 +336,11 @@ func (s *search) takeAilingHosts() {
 			continue
 		}
 		isFine := func(mate int32) bool {
-			t, _ := s.since(s.pathsOf(mate), c.onset, 0)
+			t, _ := s.during(c, s.pathsOf(mate), 0)
 			return t.All > 0 && t.rate() < c.after.rate()/4
 		}
 		const nearlyAll = 0.85
-		if _, paths := s.since(c.crossings, c.onset, c.after.rate()/2); paths.All > 1 && paths.rate() > nearlyAll && slices.ContainsFunc(s.racks[h.rack], isFine) {
+		if _, paths := s.during(c, c.crossings, c.after.rate()/2); paths.All > 1 && paths.rate() > nearlyAll && slices.ContainsFunc(s.racks[h.rack], isFine) {
 			ailing = append(ailing, fault{candidate: c, sure: true})
 		}
 	}
@@ -349,11 +349,11 @@ func (s *search) takeAilingHosts() {
 	}
 }
 
-// since sums some paths' trials from a round on. It also counts the paths that had
+// during sums some paths' trials while a candidate was bad. It also counts the paths that had
 // any, and as bad those above a rate.
-func (s *search) since(crossings []crossing, onset int, badAbove float64) (trials, paths tally) {
+func (s *search) during(bad candidate, crossings []crossing, badAbove float64) (trials, paths tally) {
 	for _, c := range crossings {
-		if t := s.series(c.path).between(onset, s.now); t.All > 0 {
+		if t := s.series(c.path).between(bad.onset, bad.lastBad); t.All > 0 {
 			if trials, paths.All = trials.plus(t), paths.All+1; t.rate() > badAbove {
 				paths.Bad++
 			}

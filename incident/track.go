@@ -32,9 +32,10 @@ type track struct {
 	// Rate and NormalRate are of the members' trials.
 	Rate, NormalRate, RiseMS float64
 
-	Onset      int
-	Start, End time.Time
-	Settled    bool
+	// Onset is its first round, and Resumed the first after a restart, if any.
+	Onset, Resumed int
+	Start, End     time.Time
+	Settled        bool
 	// Health is the evidence that the fault has been over since the round WellFrom.
 	Health    float64
 	WellFrom  int
@@ -47,6 +48,11 @@ type track struct {
 type member struct{ NormalMS float32 }
 
 func (t *track) isOpen() bool { return t.End.IsZero() }
+
+// mayHaveBegun reports whether a round is about t's first, as far as the rounds that are kept can tell.
+func (t *track) mayHaveBegun(onset, now int) bool {
+	return onset >= t.Onset-settleRounds && onset <= max(t.Onset, t.Resumed, now-window)+settleRounds
+}
 
 // overlap returns the share of a fault's paths that are members of t, or that its
 // replies may cross, and the share of all that the two have in common.
@@ -105,8 +111,7 @@ func (d *Detector) likeness(f fault, t *track) float64 {
 	}
 	const most = 0.5
 	within, common := d.overlap(f, t)
-	beganAlike := f.onset <= max(t.Onset, d.round()-window)+settleRounds
-	if common > most || within > most && beganAlike {
+	if common > most || within > most && t.mayHaveBegun(f.onset, d.round()) {
 		return common + within/window // the second only breaks ties
 	}
 	return 0
@@ -118,7 +123,7 @@ func (d *Detector) refine(t *track, f fault) {
 		return
 	}
 	isNew := t.Gain == 0
-	if isNew || f.onset > d.round()-window+1 && t.Onset > d.round()-window {
+	if isNew || f.onset > d.round()-window+1 && t.Onset > d.round()-window && t.Resumed == 0 {
 		t.Onset, t.Start, t.NormalRate = f.onset, d.starts[f.onset%window], f.before.rate()
 	}
 	t.Finding, t.Gain, t.Rate = d.describe(f), f.gain, f.after.rate()
@@ -234,7 +239,9 @@ func (d *Detector) clear(t *track, normalFrom int) {
 			p.heldMS = 0
 			p.relearnRTT(normalFrom, d.round())
 		case routeSignal:
-			p.route.Former = nil
+			if t.Accepted {
+				p.route.Former = nil
+			}
 		}
 	})
 }

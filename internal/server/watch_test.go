@@ -81,6 +81,11 @@ func (b toReplica) RoundTrip(r *http.Request) (*http.Response, error) {
 	return http.DefaultTransport.RoundTrip(r)
 }
 
+func (c *company) gatewayOf(host string) string {
+	source, _ := c.Index(host)
+	return c.Flow(source, slices.IndexFunc(c.Locations(), func(at netsim.Location) bool { return at != c.Locations()[source] })).Hops[0].String()
+}
+
 func (c *company) use(replicas ...*service) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -242,8 +247,9 @@ func TestReleasedAgentsAreAskedForTheirWatches(t *testing.T) {
 
 func TestDeadHostsAreNotRecommended(t *testing.T) {
 	t.Parallel()
-	s := start(t, tempFile(t))
+	s := startWith(t, tempFile(t), watchConfig())
 	c := startCompany(t, false, s)
+	s.awaitRounds(10)
 	rack := s.clustering().Clusters[0]
 	for _, id := range rack.Hosts {
 		i, _ := c.Index(id)
@@ -268,7 +274,7 @@ func TestDeadHostsAreNotRecommended(t *testing.T) {
 		t.Errorf("the rack's members are %+v", members)
 	}
 	for _, path := range []string{"/", "/ui/agents", "/ui/host?id=" + rack.Hosts[0]} {
-		if page := s.call("GET", path, adminToken, nil).body; !strings.Contains(page, "their gateway, <code>"+rack.Routers[0].String()) || strings.Contains(page, "is running on the host") {
+		if page := s.call("GET", path, adminToken, nil).body; !strings.Contains(page, "their gateway, <code>"+c.gatewayOf(rack.Hosts[0])) || strings.Contains(page, "is running on the host") {
 			t.Errorf("%s does not name the gateway in place of the agents", path)
 		}
 	}
@@ -312,7 +318,7 @@ func TestAnIncidentInABrowser(t *testing.T) {
 
 	const first = "16 hosts in 4 clusters"
 	b.follow(chromedp.Navigate(s.url+"/ui/sign-in?token="+url.QueryEscape(s.token(api.RoleReader).Secret)), first)
-	b.wantText("1 open incident", "Timeline", scriptHost, leaf.Routers[0].String())
+	b.wantText("1 open incident", "Timeline", scriptHost, c.gatewayOf(leaf.Hosts[0]))
 	count := func(selector string) int {
 		return evaluate[int](b, fmt.Sprintf("document.querySelectorAll(%q).length", selector))
 	}

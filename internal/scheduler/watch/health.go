@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -75,6 +76,8 @@ type Health struct {
 	// Links has the watches between sibling clusters, between a leaf and a sibling of
 	// any cluster that it is in, and within each leaf.
 	Links map[Link]Tally
+	// Routers has a gateway of each leaf, and for any other cluster a router at which the paths between its parts turn.
+	Routers map[string]netip.Addr
 }
 
 // sides returns the largest clusters that hold one of two leaves and not the other, or twice the leaf.
@@ -106,7 +109,7 @@ func (h *Health) Between(a, b *tree.Node) Tally {
 func (j *judge) publish(now time.Time) {
 	type leaves struct{ from, to *tree.Node }
 	served, byLeaves := j.Tree(), map[leaves]recentTally{}
-	health := &Health{Time: now, Clusters: map[string]Tally{}, Links: map[Link]Tally{}}
+	health := &Health{Time: now, Clusters: map[string]Tally{}, Links: map[Link]Tally{}, Routers: j.routersOfClusters(served.Lookup)}
 	excused := j.excusedHosts()
 	for id, agent := range j.agents {
 		from := served.Lookup.Leaf(id)
@@ -134,6 +137,27 @@ func (j *judge) publish(now time.Time) {
 	}
 	j.health.set(health)
 	j.noteHistory(current, now)
+}
+
+// routersOfClusters takes the lowest of equal addresses, so that the choice lasts.
+func (j *judge) routersOfClusters(lookup *tree.Lookup) map[string]netip.Addr {
+	routers := map[string]netip.Addr{}
+	note := func(cluster *tree.Node, addr netip.Addr) {
+		if known, has := routers[cluster.ID]; addr.IsValid() && (!has || addr.Less(known)) {
+			routers[cluster.ID] = addr
+		}
+	}
+	for source, watches := range *j.plan.get() {
+		for _, w := range watches {
+			from, to, hops := lookup.Leaf(source), lookup.Leaf(w.Target), j.detector.get().Hops(pairOf(source, w))
+			if from != nil && to != nil && from != to && len(hops) > 0 {
+				side, _ := sides(from, to)
+				note(from, hops[0])
+				note(side.Up, hops[(len(hops)-1)/2])
+			}
+		}
+	}
+	return routers
 }
 
 // excusedHosts returns those that are silent, and in no open incident.

@@ -34,6 +34,9 @@ func (w wellness) String() string {
 	return [...]string{"unwatched", "well", "silent", "troubled", "cut-off"}[w]
 }
 
+// IsWell is for templates.
+func (w wellness) IsWell() bool { return w == well }
+
 // A tile is a cluster on the map.
 type tile struct {
 	*tree.Node
@@ -56,9 +59,7 @@ func (f Fleet) mapOf(root *tree.Node) *tile {
 		for len(t.Children) == 1 && t.Up != nil { // a cluster that repeats down the levels is drawn once
 			t.Node = t.Children[0]
 		}
-		if routers := slices.Concat(n.Routers, t.Routers); len(routers) > 0 {
-			t.Router = routers[0]
-		}
+		t.Router = f.routerOf(t.Node)
 		return t
 	}
 	top := newTile(root)
@@ -92,6 +93,15 @@ func (f Fleet) mapOf(root *tree.Node) *tile {
 	}
 	f.pinIncidents(tiles)
 	return top
+}
+
+// routerOf returns one of a cluster's own, if any is known.
+func (f Fleet) routerOf(n *tree.Node) netip.Addr {
+	router, watched := f.Watching.Health.Routers[n.ID]
+	if !watched && len(n.Children) == 0 && len(n.Routers) > 0 {
+		return n.Routers[0]
+	}
+	return router
 }
 
 // wellnessOf gives each cluster the worst of its parts'.
@@ -161,11 +171,7 @@ func (f Fleet) silentRacks() (racks []silentRack) {
 	}
 	for _, leaf := range leaves {
 		if leaf.Size > 1 && f.isSilent(leaf) {
-			rack := silentRack{Node: leaf}
-			if len(leaf.Routers) > 0 {
-				rack.Gateway = leaf.Routers[0]
-			}
-			racks = append(racks, rack)
+			racks = append(racks, silentRack{leaf, f.routerOf(leaf)})
 		}
 	}
 	return racks
