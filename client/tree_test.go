@@ -13,8 +13,8 @@ import (
 	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
 )
 
-func (s *running) label(host, key, value string) {
-	must(treeapi.New(s.admin).EditLabelsWithResponse(context.Background(), treeapi.LabelTable{Hosts: map[string]treeapi.Labels{host: {key: value}}}))
+func (s *running) setRole(host, role string) {
+	must(treeapi.New(s.admin).EditLabelsWithResponse(context.Background(), treeapi.LabelTable{Hosts: map[string]treeapi.Labels{host: {"role": role}}}))
 }
 
 func TestAKeptTreeAnswersWithoutTheServerEvenAfterARestart(t *testing.T) {
@@ -55,14 +55,14 @@ func TestWatchNearestTellsOfEachChangeAndOfNoOther(t *testing.T) {
 		}
 	}
 	expect("")
-	s.label("lisbon-2", "role", "db")
+	s.setRole("lisbon-2", "db")
 	expect("lisbon-2")
-	s.label("lisbon-1", "role", "db") // which comes first, but is no nearer
+	s.setRole("lisbon-1", "db") // which comes first, but is no nearer
 	for len(must(tree.Locate(client.Question{Among: []string{"role=db"}})).Value.Places) < 2 {
 		time.Sleep(10 * time.Millisecond)
 	}
-	go s.label("oslo-2", "role", "db")
+	go s.setRole("oslo-2", "db")
 	expect("oslo-2")
-	s.label("oslo-2", "role", "")
+	s.setRole("oslo-2", "")
 	expect("lisbon-1")
 }

@@ -97,23 +97,26 @@ func (t *Tree) Labelled(key string) map[string][]*Host {
 	if known, ok := t.labelled.Load(key); ok {
 		return known.(map[string][]*Host)
 	}
+	if _, exists := slices.BinarySearch(t.Keys(), key); !exists {
+		return nil
+	}
 	byValue, valueOf := map[string][]*Host{}, t.valuesOf(key)
 	for _, h := range t.Hosts {
 		if value := valueOf(h); value != "" {
 			byValue[value] = append(byValue[value], h)
 		}
 	}
-	if len(byValue) > 0 { // or callers could fill the memory with keys
-		t.labelled.Store(key, byValue)
-	}
+	t.labelled.Store(key, byValue)
 	return byValue
 }
 
-// Keys lists, in order, those for which [Tree.Labelled] has something.
-func (t *Tree) Keys() []string {
+// Keys lists, in order, those of the hosts' labels and of the levels.
+func (t *Tree) Keys() []string { return t.keys() }
+
+func (t *Tree) listKeys() []string {
 	keys := map[string]bool{}
-	for _, level := range t.Levels {
-		keys[strings.ToLower(level)] = true
+	for tier, level := range t.Levels {
+		keys[strings.ToLower(level)], keys[unnamedLevel(tier)] = true, true
 	}
 	for _, h := range t.Hosts {
 		for key := range h.Labels {
@@ -157,6 +160,10 @@ func (t *Tree) Select(q treeapi.Question) ([]Location, error) {
 			s.add(t.Locate(term))
 			continue
 		}
+		if s.others[term] {
+			continue
+		}
+		s.others[term] = true
 		labels, err := label.Parse(term)
 		if err != nil {
 			return nil, problem.BadRequest("among: %v", err)

@@ -30,7 +30,8 @@ type Tree struct {
 	byID      map[string]*Host
 	estimate  Estimator
 	addresses func() map[string]*addressIndex // by network; all hosts are in ""
-	labelled  *sync.Map                       // from a key to its map[string][]*Host
+	keys      func() []string
+	labelled  *sync.Map // from a key to its map[string][]*Host
 	silent    map[*Host]bool
 }
 
@@ -62,7 +63,7 @@ type Estimator func(from, to string) measure.RTT
 // New indexes a document. With a nil estimate, RTTs come from the leaves' coordinates.
 func New(doc treeapi.Topology, estimate Estimator) (*Tree, error) {
 	t := &Tree{Version: doc.Version, Revision: doc.Revision, byID: make(map[string]*Host, len(doc.Hosts)), estimate: estimate}
-	t.addresses, t.labelled = sync.OnceValue(t.indexAddresses), new(sync.Map)
+	t.addresses, t.keys, t.labelled = sync.OnceValue(t.indexAddresses), sync.OnceValue(t.listKeys), new(sync.Map)
 	clusters := make(map[string]*Cluster, len(doc.Clusters))
 	for i, given := range doc.Clusters {
 		parent := clusters[given.Parent]

@@ -20,13 +20,13 @@ func Switches(tb testing.TB, topology string, nodes []string) map[string][]strin
 	lab, dir := netlab.New(tb), tb.TempDir()
 	machine := lab.Host("controller")
 	lab.Link(machine, lab.Host("peer")) // Slurm resolves nothing on a machine with loopback alone
-	config := "ClusterName=test\nSlurmctldHost=localhost(127.0.0.1)\nSlurmUser=root\nAuthType=auth/none\nCredType=cred/none\n" +
+	config := []byte("ClusterName=test\nSlurmctldHost=localhost(127.0.0.1)\nSlurmUser=root\nAuthType=auth/none\nCredType=cred/none\n" +
 		"CommunicationParameters=NoInAddrAny\nMailProg=/bin/true\nTopologyPlugin=topology/tree\nPartitionName=p Nodes=ALL\n" +
-		fmt.Sprintf("StateSaveLocation=%s\nSlurmctldPidFile=%[1]s/pid\n", dir)
+		fmt.Sprintf("StateSaveLocation=%s\nSlurmctldPidFile=%[1]s/pid\n", dir))
 	for i, node := range nodes {
-		config += fmt.Sprintf("NodeName=%s NodeAddr=127.0.0.1 Port=%d\n", node, 7000+i)
+		config = fmt.Appendf(config, "NodeName=%s NodeAddr=127.0.0.1 Port=%d\n", node, 7000+i)
 	}
-	for name, text := range map[string]string{"topology.conf": topology, "slurm.conf": config} {
+	for name, text := range map[string]string{"topology.conf": topology, "slurm.conf": string(config)} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			tb.Fatal(err)
 		}

@@ -59,11 +59,12 @@ func replacing(stored, wanted map[string]Labels) map[string]Labels {
 		}
 	}
 	for host, labels := range wanted {
-		if maps.Equal(stored[host], Labels{}.With(labels)) {
+		switch {
+		case maps.Equal(stored[host], Labels{}.With(labels)):
 			delete(edits, host)
-		} else if edits[host] == nil {
+		case edits[host] == nil:
 			edits[host] = labels
-		} else {
+		default:
 			maps.Copy(edits[host], labels)
 		}
 	}
