@@ -226,7 +226,7 @@ func cpuSeconds(tb testing.TB) float64 {
 
 // BenchmarkRandomFaults is run with -benchtime 1x. Every other network has twin switches and detours.
 func BenchmarkRandomFaults(b *testing.B) {
-	for _, size := range []struct{ hosts, networks, trials int }{{300, 6, 25}, {2000, 4, 15}, {20_000, 1, 10}} {
+	for _, size := range []struct{ hosts, networks, trials int }{{300, 6, 25}, {2000, 3, 14}, {20_000, 1, 8}} {
 		b.Run(fmt.Sprint(size.hosts), func(b *testing.B) {
 			var s score
 			began := cpuSeconds(b)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"hash/crc32"
+	"net/netip"
 	"slices"
 )
 
@@ -55,14 +56,7 @@ func (d *Detector) file(t *track) {
 
 // goesWith reports whether a new track and an earlier one have the same cause.
 func (t *track) goesWith(earlier *track, now int) bool {
-	common, near := 0, 0
-	for pair := range t.Members {
-		if _, is := earlier.Members[pair]; is {
-			common++
-		} else if earlier.Returns[pair] {
-			near++
-		}
-	}
+	common, near := t.overlap(earlier)
 	together := earlier.mayHaveBegun(t.Onset, now)
 	switch {
 	case t.Signal == routeSignal:
@@ -76,8 +70,31 @@ func (t *track) goesWith(earlier *track, now int) bool {
 	case t.Finding.Vague || earlier.Finding.Vague:
 		return together || t.Finding.Vague && 2*(common+near) > len(t.Members)
 	default:
-		return together && t.Finding.Passage.mayJoin(earlier.Finding.Passage)
+		return together && (t.Finding.Passage.mayJoin(earlier.Finding.Passage) || t.isWithin(earlier) || earlier.isWithin(t) || t.Finding.sharesRouter(earlier.Finding))
 	}
+}
+
+// overlap counts t's members that are another's too, and those whose replies may cross its suspect.
+func (t *track) overlap(other *track) (common, near int) {
+	for pair := range t.Members {
+		if _, is := other.Members[pair]; is {
+			common++
+		} else if other.Returns[pair] {
+			near++
+		}
+	}
+	return common, near
+}
+
+func (t *track) isWithin(other *track) bool {
+	common, _ := t.overlap(other)
+	return common == len(t.Members)
+}
+
+// sharesRouter reports whether two links meet. If they fail together, it is their router that does.
+func (f finding) sharesRouter(other finding) bool {
+	ends := func(p passage) []netip.Addr { return slices.Concat(p.Before, p.After) }
+	return f.Suspects[0].Link && other.Suspects[0].Link && shareAddr(ends(f.Passage), ends(other.Passage))
 }
 
 // lead returns the track that speaks for the incident.
@@ -105,7 +122,7 @@ func (r *record) incident() Incident {
 			in.End = t.End
 		}
 		if t != lead {
-			in.addPart(t.Finding, t.Signal == lead.Signal && !t.Finding.Vague && !found.Vague)
+			in.addPart(t.Finding, t.Signal == lead.Signal && !t.Finding.Vague && !found.Vague && !t.isWithin(lead))
 		}
 	}
 	if lead.Accepted {

@@ -146,8 +146,10 @@ func (s *search) start() bool {
 	}
 	// A path's normal starts from the fleet's, which counts for half a bad trial.
 	const leastPrior, mostPrior, weight = 0.0002, 0.02, 0.5
-	if normal.All < recent.All {
-		normal = normal.plus(recent)
+	for round := s.now - window + 1; 4*normal.All < recent.All; round++ { // in a new fleet, the first rounds stand in
+		for p := range s.paths {
+			normal = normal.plus(s.series(int32(p)).at(round))
+		}
 	}
 	prior := tally{weight / min(max(normal.rate(), leastPrior), mostPrior), weight}
 	s.states, s.surplus, s.variance = make([]pathState, len(s.paths)), make([]float64, len(s.elements)), make([]float64, len(s.elements))

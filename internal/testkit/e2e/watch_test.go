@@ -57,13 +57,16 @@ func (b binaries) faultsAreNamedAndClosed(t *testing.T) {
 	try := func(kind incident.Kind, at *netlab.Node, culprits []*netlab.Node, rules ...string) {
 		incidents++
 		at.Filter("forward", rules...)
-		began := time.Now()
+		began, opened := time.Now(), time.Duration(0)
 		eventually(t, fmt.Sprint(kind, " at ", at.Name), func() bool {
 			in := newest(incidents)
+			if in.ID != "" && opened == 0 {
+				opened = time.Since(began)
+			}
 			isOther := func(addr netip.Addr) bool { return !slices.Contains(culprits, clos.Switch(addr)) }
 			return in.Kind == kind && len(in.Suspects) > 0 && !slices.ContainsFunc(in.Suspects[0].Addrs, isOther) && in.Suspects[0].Link == (len(culprits) > 1)
 		})
-		t.Logf("after %v: %s", time.Since(began).Round(100*time.Millisecond), newest(incidents).Evidence)
+		t.Logf("opened after %v, and named after %v: %s", opened.Round(100*time.Millisecond), time.Since(began).Round(100*time.Millisecond), newest(incidents).Evidence)
 		at.Run("nft", "flush chain inet lab forward")
 		began = time.Now()
 		eventually(t, "the incident to end", func() bool { return !newest(incidents).End.IsZero() })
@@ -84,7 +87,6 @@ func (b binaries) faultsAreNamedAndClosed(t *testing.T) {
 		if slices.ContainsFunc(router.Addrs, func(addr netip.Addr) bool { return clos.Switch(addr) != owner }) {
 			t.Errorf("the addresses %v are of several switches", router.Addrs)
 		}
-		t.Log(owner.Name, router)
 		if owner.Name == "site2-pod1-rack1" && (router.Level != 1 || len(router.CutOff) != 3) {
 			t.Errorf("a rack's gateway is %+v", router)
 		}
