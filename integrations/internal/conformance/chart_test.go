@@ -70,7 +70,7 @@ func render(t *testing.T, values string) (objects []runtime.Object) {
 
 func TestTheChartPassesHelmsLinter(t *testing.T) {
 	for _, values := range []string{"", everything, dryRun, agentsOnly} {
-		for _, message := range lint.AllWithKubeVersion(chartDir, must(chartutil.ReadValues([]byte(values))), "tracecluster", must(chartutil.ParseKubeVersion("1.37.0"))).Messages {
+		for _, message := range lint.All(chartDir, must(chartutil.ReadValues([]byte(values))), "tracecluster", true).Messages {
 			if message.Severity > support.InfoSev {
 				t.Errorf("with %q: %v", values, message)
 			}
