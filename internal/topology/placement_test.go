@@ -9,7 +9,9 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
@@ -200,6 +202,13 @@ func TestClustersWithOneNameAreToldApartByTheirAncestors(t *testing.T) {
 	want(t, "identifiers", got, []string{"cluster-c0", "oslo", "oslo.r1", "Rack-2", "oslo.oslo", "rome", "rome.r1.c6", "c0", "rome.r1.c8"})
 }
 
+// processorTime is that of the whole process, so it has the garbage collector's too.
+func processorTime() time.Duration {
+	var usage syscall.Rusage
+	must(0, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkQuestions asks about 10,000 of 100,000 hosts, which a simulated company's probes have clustered.
 func BenchmarkQuestions(b *testing.B) {
 	network := must(netsim.CompanyOf(100_000).Generate(netsim.Config{Noise: netsim.DataCentre()}))
@@ -219,11 +228,13 @@ func BenchmarkQuestions(b *testing.B) {
 			q := treeapi.Question{Among: among, Count: question.count, From: hosts[0].ID}
 			must(question.ask(q)) // which builds the indexes
 			b.Run(fmt.Sprint(question.name, "-", question.count, "/", by), func(b *testing.B) {
+				before := processorTime()
 				for b.Loop() {
 					if got := must(question.ask(q)); len(got.Hosts) != question.count {
 						b.Fatalf("%d hosts", len(got.Hosts))
 					}
 				}
+				b.ReportMetric((processorTime()-before).Seconds()*1000/float64(b.N), "cpu-ms/op")
 			})
 		}
 	}
@@ -236,4 +247,13 @@ func TestSilentHostsAreChosenOnlyIfNoOthersWillDo(t *testing.T) {
 	want(t, "spread", three.Hosts, []string{"h1-1", "h2-1", "h2-2"})
 	want(t, "left out", three.LeftOut[0].Reason, `in rack "rack-1"; its agent is silent`)
 	want(t, "rank", must(tree.Rank(treeapi.Question{From: "h1-2", Among: []string{"nobody", "h1-1", "h2-1"}})).Hosts, []string{"h2-1", "h1-1", "nobody"})
+}
+
+// BenchmarkFirstQuestion is what the first question about a new version of 100,000 labelled hosts waits for.
+func BenchmarkFirstQuestion(b *testing.B) {
+	f, before := treetest.Even([]string{"region", "site", "pod", "rack"}, 4, 5, 10, 20, 25), processorTime()
+	for b.Loop() {
+		f.Tree(b)
+	}
+	b.ReportMetric((processorTime()-before).Seconds()*1000/float64(b.N), "cpu-ms/op")
 }

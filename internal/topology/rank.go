@@ -49,6 +49,7 @@ func (t *Tree) Nearest(from Location, candidates []Location, limit int) []Neighb
 		candidate int
 	}
 	nearest, rtts := make([]Neighbour, 0, min(limit, len(candidates))), make([]measure.RTT, len(candidates))
+	rttTo := t.rttsFrom(&from)
 	for up, group := range groups {
 		if len(nearest) == limit {
 			break
@@ -59,7 +60,7 @@ func (t *Tree) Nearest(from Location, candidates []Location, limit int) []Neighb
 		}
 		entries := make([]entry, len(group))
 		for i, candidate := range group {
-			rtts[candidate] = t.rttBetween(&from, &candidates[candidate])
+			rtts[candidate] = rttTo(&candidates[candidate])
 			entries[i] = entry{millis(rtts[candidate]), candidate}
 		}
 		slices.SortFunc(entries, func(a, b entry) int {
@@ -76,6 +77,21 @@ func (t *Tree) Nearest(from Location, candidates []Location, limit int) []Neighb
 		}
 	}
 	return nearest
+}
+
+// rttsFrom gives one RTT for all the hosts of another leaf that are within the noise of each other,
+// so that a rack's stay in the caller's order.
+func (t *Tree) rttsFrom(from *Location) func(to *Location) measure.RTT {
+	toLeaves := make([]measure.RTT, len(t.Clusters))
+	return func(to *Location) measure.RTT {
+		if to.Cluster == nil || to.Cluster == from.Cluster || millis(to.Cluster.RTT) >= noiseMS {
+			return t.rttBetween(from, to)
+		}
+		if toLeaves[to.Cluster.index].IsZero() {
+			toLeaves[to.Cluster.index] = t.rttBetween(from, to)
+		}
+		return toLeaves[to.Cluster.index]
+	}
 }
 
 // rttBetween lets a host in an address's subnet stand in for it.

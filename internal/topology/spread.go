@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tracecluster/tracecluster/internal/problem"
 	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
 )
 
@@ -21,32 +22,12 @@ func (t *Tree) Spread(q treeapi.Question) (treeapi.Choice, error) {
 	if err != nil {
 		return choice, err
 	}
-	// Turns go by the cost so far. Those that cost the same form a class.
-	type turn struct{ class, pairs, candidate int32 }
-	turns, taken := make([]turn, len(candidates)), make([]int32, len(t.Clusters))
-	for i := range turns {
-		turns[i].candidate = int32(i)
+	if len(candidates) >= 1<<turnBits {
+		return choice, problem.BadRequest("among: %d candidates are too many to spread", len(candidates))
 	}
-	for tier := t.Depth(); tier > 0; tier-- {
-		clear(taken)
-		for i := range turns {
-			c := candidates[turns[i].candidate].Cluster.At(tier)
-			turns[i].pairs = taken[c.index]
-			taken[c.index]++
-		}
-		slices.SortFunc(turns, func(a, b turn) int { return int(cmp.Or(a.class-b.class, a.pairs-b.pairs, a.candidate-b.candidate)) })
-		class, last := int32(-1), turn{class: -1}
-		for i, next := range turns {
-			if next.class != last.class || next.pairs != last.pairs {
-				class++
-			}
-			turns[i].class, last = class, next
-		}
-	}
-
 	used := make([]bool, len(t.Clusters))
-	for _, turn := range turns[:q.Count] {
-		l := candidates[turn.candidate]
+	for _, turn := range t.turnsOf(candidates)[:q.Count] {
+		l := candidates[turn.candidate()]
 		reason := "shares " + l.Cluster.phrase + " with an earlier one"
 		if i := slices.IndexFunc(l.Cluster.Path[min(1, l.Cluster.Tier()):], func(c *Cluster) bool { return !used[c.index] }); i >= 0 {
 			reason = "the first in " + l.Cluster.At(i+1).phrase
@@ -58,6 +39,40 @@ func (t *Tree) Spread(q treeapi.Question) (treeapi.Choice, error) {
 	}
 	choice.Reason = t.describeSpread(used, q.Count)
 	return choice, nil
+}
+
+// A turn sorts by three numbers of turnBits each: its class, which is the rank of its cost at
+// the tiers so far; its cost at this tier; and the candidate's position in the question.
+type turn uint64
+
+const turnBits = 21
+
+func newTurn(class, pairs, candidate int) turn {
+	return turn(class)<<(2*turnBits) | turn(pairs)<<turnBits | turn(candidate)
+}
+
+func (t turn) candidate() int { return int(t & (1<<turnBits - 1)) }
+
+// turnsOf returns the order in which the candidates would be taken.
+func (t *Tree) turnsOf(candidates []Location) []turn {
+	turns, taken := make([]turn, len(candidates)), make([]int, len(t.Clusters))
+	for i := range turns {
+		turns[i] = newTurn(0, 0, i)
+	}
+	for tier := t.Depth(); tier > 0; tier-- {
+		clear(taken)
+		class, cost := 0, turn(0)
+		for i, last := range turns {
+			if last>>turnBits != cost {
+				class, cost = class+1, last>>turnBits
+			}
+			c := candidates[last.candidate()].Cluster.At(tier)
+			turns[i] = newTurn(class, taken[c.index], last.candidate())
+			taken[c.index]++
+		}
+		slices.Sort(turns)
+	}
+	return turns
 }
 
 // describeSpread counts the clusters that are used at each tier.
