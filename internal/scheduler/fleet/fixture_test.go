@@ -3,6 +3,7 @@ package fleet_test
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
@@ -17,21 +18,28 @@ import (
 
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/clustering"
+	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/scheduler"
 	"github.com/tracecluster/tracecluster/internal/scheduler/fleet"
 	"github.com/tracecluster/tracecluster/internal/scheduler/tree"
+	"github.com/tracecluster/tracecluster/internal/scheduler/watch"
+	"github.com/tracecluster/tracecluster/internal/server/database"
+	"github.com/tracecluster/tracecluster/internal/server/labels"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
+	"github.com/tracecluster/tracecluster/internal/topology/label"
+	"github.com/tracecluster/tracecluster/internal/topology/treeapi"
 	"github.com/tracecluster/tracecluster/measure"
 )
 
-// testdata holds an SQLite file and a Postgres dump of each schema, never to be
+// testdata holds an SQLite file and a Postgres dump of each release's schema, never to be
 // changed. Each is what fill left behind at the time.
 var keep = flag.Bool("keep", false, "add the databases of a new schema to testdata")
 
 var (
 	someReport    = api.Report{Version: 1, CreatedAt: noon, Hosts: 3, Served: api.Score{Algorithm: "tr", FCR: new(0.25)}}
 	longAgo       = noon.Add(-day)
+	someIncident  = incident.Incident{ID: "i1", Kind: incident.Loss, Start: longAgo, End: noon, Hosts: []string{"a"}, Evidence: "It lost some."}
 	someAuthority = fleet.Authority{PrivateKey: []byte("key"), Certificate: []byte("certificate")}
 )
 
@@ -54,6 +62,13 @@ func fill(t *testing.T, store *fleet.Store) {
 	_, err = store.CheckIn(t.Context(), "mover", at("10.0.0.3", "10.0.0.254"), longAgo.Add(time.Second))
 	check(t, err)
 	check(t, store.Upkeep(t.Context(), fleet.UpkeepPlan{DepartBefore: noon}, noon))
+
+	_, err = labels.Edit(t.Context(), store.DB, treeapi.FromTable, map[string]label.Set{"a": {"rack": "r 1"}}, true)
+	check(t, errors.Join(err, labels.NameCluster(t.Context(), store.DB, "c1", "Zürich")))
+	body, err := json.Marshal(someIncident)
+	check(t, errors.Join(err, store.DB.Write(t.Context(), func(tx *database.Tx) {
+		tx.Exec("INSERT INTO incidents (id, started_at, ended_at, first_kind, body) VALUES ('i1', $1, $2, 'loss', $3)", longAgo, noon, string(body))
+	})))
 }
 
 func wantSchema1(t *testing.T, store *fleet.Store) {
@@ -98,6 +113,24 @@ func wantSchema3(t *testing.T, store *fleet.Store) {
 	}
 }
 
+func wantSchema6(t *testing.T, store *fleet.Store) {
+	t.Helper()
+	if got, err := labels.Load(t.Context(), store.DB, labels.State{}); err != nil || got.Hosts["a"]["rack"] != "r 1" || got.Given.Clusters["c1"] != "Zürich" {
+		t.Errorf("the labels and names: %+v, %v", got, err)
+	}
+	watching, err := watch.New(t.Context(), watch.Config{Store: store})
+	check(t, err)
+	if got, _, err := watching.Incident(t.Context(), "i1"); err != nil || !reflect.DeepEqual(got, someIncident) {
+		t.Errorf("the incident: %+v, %v", got, err)
+	}
+}
+
+// keptSchemas are those in testdata, each with a check of what it was the first to store.
+var keptSchemas = []struct {
+	number int64
+	want   func(*testing.T, *fleet.Store)
+}{{1, wantSchema1}, {2, wantSchema2}, {3, wantSchema3}, {6, wantSchema6}}
+
 func TestADatabaseOfEachSchemaStillOpens(t *testing.T) {
 	pgtest.AndSQLite(t, func(t *testing.T, database string) {
 		store, onPostgres := open(t, database), strings.HasPrefix(database, "postgres://")
@@ -112,11 +145,13 @@ func TestADatabaseOfEachSchemaStillOpens(t *testing.T) {
 			check(t, store.Close())
 			pack(t, fmt.Sprintf(fixture, current), database, onPostgres)
 		}
-		added := []func(*testing.T, *fleet.Store){wantSchema1, wantSchema2, wantSchema3}
-		for schema := range current {
-			old := open(t, unpack(t, fmt.Sprintf(fixture, schema+1), onPostgres))
-			for _, want := range added[:schema+1] {
-				want(t, old)
+		if keptSchemas[len(keptSchemas)-1].number != current {
+			t.Errorf("no database of schema %d is kept", current)
+		}
+		for i, schema := range keptSchemas {
+			old := open(t, unpack(t, fmt.Sprintf(fixture, schema.number), onPostgres))
+			for _, earlier := range keptSchemas[:i+1] {
+				earlier.want(t, old)
 			}
 		}
 	})

@@ -48,6 +48,7 @@ func TestBinaries(t *testing.T) {
 	t.Run("EverythingWorksThroughNginx", b.everythingWorksThroughNginx)
 	t.Run("TheRunbookWorks", b.theRunbookWorks)
 	t.Run("OverlayNodes", b.overlayNodes)
+	t.Run("TheLoadGeneratorSettlesAnEmptyServerAndRefusesAnother", b.theLoadGeneratorSettlesAnEmptyServerAndRefusesAnother)
 	t.Run("TheFirstStartPrintsAToken", b.theFirstStartPrintsAToken)
 	t.Run("TheDemoReportsServesAndLeavesNothing", b.theDemoReportsServesAndLeavesNothing)
 }

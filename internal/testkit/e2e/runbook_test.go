@@ -213,25 +213,27 @@ func (r *runbook) backUpAndRestore() {
 func (r *runbook) onPostgres() bool { return strings.HasPrefix(r.database, "postgres://") }
 
 func (r *runbook) mustRun(program string, args ...string) {
-	if out, err := exec.CommandContext(r.t.Context(), testenv.Program(r.t, program), args...).CombinedOutput(); err != nil {
+	if out, err := exec.CommandContext(r.t.Context(), program, args...).CombinedOutput(); err != nil {
 		r.t.Fatal(errors.Join(err, errors.New(string(out))))
 	}
 }
 
 func (r *runbook) backUp() (file string) {
 	if file = filepath.Join(r.t.TempDir(), "backup"); r.onPostgres() {
-		r.mustRun("pg_dump", "--format", "custom", "--file", file, r.database)
+		r.mustRun(testenv.Program(r.t, "pg_dump"), "--format", "custom", "--file", file, r.database)
 	} else {
-		r.mustRun("sqlite3", r.database, "VACUUM INTO '"+file+"'")
+		r.mustRun(r.binaries.server, "backup", "--database", r.database, file)
 	}
 	return file
 }
 
 func (r *runbook) restored(backup string) (database string) {
 	if !r.onPostgres() {
-		return backup
+		database = filepath.Join(r.t.TempDir(), "restored.db")
+		r.mustRun(r.binaries.server, "restore", "--database", database, backup)
+		return database
 	}
 	database = pgtest.URL(r.t)
-	r.mustRun("pg_restore", "--dbname", database, "--single-transaction", backup)
+	r.mustRun(testenv.Program(r.t, "pg_restore"), "--dbname", database, "--single-transaction", backup)
 	return database
 }
