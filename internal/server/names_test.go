@@ -69,7 +69,7 @@ func TestLabelsNameTheClustersEverywhereAndTheNamesLast(t *testing.T) {
 		wantText(t, s.post("/v1/labels", inventory), `{"changed":0}`)
 		for path, want := range map[string]string{
 			"/v1/clusters": `"name":"Rome"`, "/v1/hosts/b1": `"labels":{"site":"Rome"}`, "/v1/changes?since=0": `"name":"Rome"`, "/v1/exports/slurm": "SwitchName=b-Oslo Nodes=a1,",
-			"/v1/drift": `"declared":"Rome","host":"a3"`, "/metrics": "tracecluster_drifted_hosts 1\n", "/ui/drift": "&lt;b&gt;Oslo</a>", "/ui/host?id=a1": "&lt;b&gt;Oslo</a>",
+			"/v1/drift": `"declared":"Rome","host":"a3"`, "/metrics": "tracecluster_drifted_hosts 1\n", "/ui/drift": "&lt;b&gt;Oslo</a>", "/ui/hosts?q=rome": ">Rome</a>", "/ui/host?id=a1": "&lt;b&gt;Oslo</a>",
 		} {
 			wantText(t, s.call("GET", path, adminToken, nil).body, want)
 		}

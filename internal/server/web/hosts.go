@@ -114,11 +114,12 @@ func (f Fleet) hostsInVersion(q HostQuery) (found []api.Host) {
 	return found
 }
 
-// findClusters returns the cluster with an id, or those that list a router or landmark.
+// findClusters returns the cluster with an id, or those that have a name or list a router or landmark.
 func (f Fleet) findClusters(text string) (found []*tree.Node) {
 	addr, _ := netip.ParseAddr(text) // no cluster lists the zero address
 	for _, c := range f.Tree.Clusters {
-		if strings.EqualFold(c.ID, text) || slices.Contains(c.Routers, addr) || slices.Contains(c.Landmarks, addr) {
+		isNamed := text != "" && strings.EqualFold(f.Names.Name(c.ID), text)
+		if isNamed || strings.EqualFold(c.ID, text) || slices.Contains(c.Routers, addr) || slices.Contains(c.Landmarks, addr) {
 			found = append(found, f.Lookup.Cluster(c.ID))
 		}
 	}
