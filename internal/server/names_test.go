@@ -146,5 +146,7 @@ func TestQuestionsTakeAddressesAndAvoidSilentHosts(t *testing.T) {
 
 	s.enrol("b1", netip.MustParseAddr("10.0.2.1"))
 	s.skew.Store(int64(2 * fleet.AgentTimeout))
-	wantText(t, s.post("/v1/placements/pack", `{"count":2,"among":["b1","b2","b3"]}`), `"hosts":["b2","b3"]`, "its agent is silent")
+	pack := func() string { return s.post("/v1/placements/pack", `{"count":2,"among":["b1","b2","b3"]}`) }
+	eventually(t, "b1 to be silent", func() bool { return strings.Contains(pack(), "its agent is silent") })
+	wantText(t, pack(), `"hosts":["b2","b3"]`)
 }

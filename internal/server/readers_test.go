@@ -69,7 +69,7 @@ func TestAHostLearnsItsTiersItsFellowsAndItsDistances(t *testing.T) {
 		t.Errorf("the draws gave %v", got)
 	}
 
-	want := api.Neighbour{Host: "east1", Cluster: leaf.ID, RTT: measure.Millis(2.1), Measured: true}
+	want := api.Neighbour{Host: "east1", Cluster: leaf.ID, RTT: measure.Millis(2.1), Measured: true, State: api.HostImported}
 	if got := get[api.Nearest](s, "/v1/hosts/east0/nearest?limit=2").Hosts; len(got) != 2 || got[0] != want {
 		t.Errorf("the nearest are %+v", got)
 	}
