@@ -123,11 +123,18 @@ func (x *index) suspects(f fault) (suspects []Suspect) {
 		i := slices.IndexFunc(groups, func(group []*element) bool { return samePaths(group[0], c.element) })
 		if i < 0 {
 			weight := math.Exp(c.gain - f.gain)
-			i, groups, suspects, total = len(groups), append(groups, nil), append(suspects, Suspect{Likelihood: weight, Link: true}), total+weight
+			i, groups, suspects, total = len(groups), append(groups, nil), append(suspects, Suspect{Likelihood: weight}), total+weight
 		}
 		groups[i] = append(groups[i], c.element)
-		suspects[i].Addrs = distinctAddrs(slices.Concat(suspects[i].Addrs, x.addrs(c.element)))
-		suspects[i].Link = suspects[i].Link && c.kind != routerElement
+	}
+	for i, group := range groups {
+		// A router's only link has its paths, but the router at the other end is clear.
+		suspects[i].Link = !slices.ContainsFunc(group, func(e *element) bool { return e.kind == routerElement })
+		for _, e := range group {
+			if suspects[i].Link || e.kind <= addressElement {
+				suspects[i].Addrs = distinctAddrs(slices.Concat(suspects[i].Addrs, x.addrs(e)))
+			}
+		}
 	}
 	if len(suspects[0].Addrs) == 0 {
 		return nil

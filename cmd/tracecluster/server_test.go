@@ -121,7 +121,11 @@ func TestCommandsOnAServer(t *testing.T) {
 	})
 
 	t.Run("answer as the files do", func(t *testing.T) {
-		commandLines := []string{"rtt .. =d", "rtt <i>&x a/b?c#%41", "rtt .. lost", "nearest .. --count 2", "nearest lost --format json"}
+		for _, commandLine := range []string{"rtt .. =d --format csv", "rtt <i>&x a/b?c#%41 --format csv", "rtt .. lost --format csv"} {
+			lines := expect(t, commandLine+" -", `(.+)\n(.+)\n`)
+			expect(t, commandLine, "^"+regexp.QuoteMeta(lines[len(lines)-2])+",age_s,loss,state\n"+regexp.QuoteMeta(lines[len(lines)-1])+`,\d+,,imported\n$`)
+		}
+		commandLines := []string{"nearest .. --count 2", "nearest lost --format json"}
 		for _, format := range export.Formats() {
 			if !strings.HasPrefix(format.Name, "slurm") && !format.NeedsOptions() { // those can hold none of these hosts
 				commandLines = append(commandLines, "export --target-port 9115 "+format.Name)

@@ -155,7 +155,7 @@ func (s *cutSearch) visit(node int, reached []int) []int {
 }
 
 // cutOff returns the hosts outside the largest part that is left without a router.
-// Of two equal parts, it is the nearer that is cut off.
+// Of two equal parts, it is the nearer that is cut off, and so is a host that has no other router.
 func (s *cutSearch) cutOff(router int) (hosts []string) {
 	if len(s.separated[router]) == 0 {
 		return nil
@@ -165,13 +165,17 @@ func (s *cutSearch) cutOff(router int) (hosts []string) {
 		parts, rest, from = append(parts, s.visited[part.from:part.to]), append(rest, s.visited[from:part.from]...), part.to
 	}
 	parts = append(parts, append(rest, s.visited[from:s.whole[router].to]...))
-	if slices.SortStableFunc(parts, func(a, b []string) int { return len(b) - len(a) }); len(parts[0]) == len(parts[1]) {
-		if nearest := s.nearestHost(router); slices.Contains(parts[0], nearest) {
-			parts[0], parts[1] = parts[1], parts[0]
+	isLeftAlone := func(part []string) bool {
+		return len(part) == 1 && slices.ContainsFunc(s.neighbours[router], func(n int) bool { return n >= s.routers && s.names[n-s.routers] == part[0] })
+	}
+	spared := -1
+	for i, part := range parts {
+		if !isLeftAlone(part) && (spared < 0 || len(part) > len(parts[spared]) || len(part) == len(parts[spared]) && slices.Contains(parts[spared], s.nearestHost(router))) {
+			spared = i
 		}
 	}
-	if len(parts[0]) > 1 { // a host that is left alone is cut off too
-		parts = parts[1:]
+	if spared >= 0 {
+		parts[spared] = nil
 	}
 	hosts = slices.Concat(parts...)
 	slices.Sort(hosts)

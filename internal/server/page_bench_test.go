@@ -48,7 +48,7 @@ func BenchmarkPage(b *testing.B) {
 		return float64(w.Body.Len()) / 1000
 	}
 	for _, page := range []struct{ name, path string }{
-		{"overview", "/"}, {"clusters", "/ui/clusters"},
+		{"network", "/"}, {"quality", "/ui/quality"}, {"clusters", "/ui/clusters"},
 		{"root", "/ui/cluster?id=" + c.Parents[0].ID}, {"leaf", "/ui/cluster?id=" + c.Clusters[0].ID},
 		{"hosts", "/ui/hosts"}, {"host", "/ui/host?id=" + hosts[9].ID}, {"search", "/ui/hosts?q=nothing"},
 		{"agents", "/ui/agents"},

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -19,12 +20,14 @@ import (
 	"github.com/tracecluster/tracecluster/api"
 	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/agent"
+	agentwatch "github.com/tracecluster/tracecluster/internal/agent/watch"
 	"github.com/tracecluster/tracecluster/internal/scheduler/watch"
 	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 	"github.com/tracecluster/tracecluster/internal/sim/simagent"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 	"github.com/tracecluster/tracecluster/internal/watchapi"
+	"github.com/tracecluster/tracecluster/measure"
 )
 
 const watchPeriod = 200 * time.Millisecond
@@ -337,4 +340,49 @@ func TestAnIncidentInABrowser(t *testing.T) {
 		b.follow(chromedp.Navigate(s.url+path), heading)
 		b.wantToFit()
 	}
+}
+
+// A recabled network is one until it is switched, and then another with the same hosts and addresses.
+type recabled struct {
+	networks [2]*simagent.Network
+	switched *atomic.Int32
+	sources  [2]agentwatch.Network
+}
+
+func (r recabled) Answer(ctx context.Context, probe measure.Probe) measure.Measurement {
+	return r.networks[r.switched.Load()].Answer(ctx, probe)
+}
+
+func (r recabled) Echo(ctx context.Context, target netip.Addr, ttl int) (agentwatch.Reply, error) {
+	return r.sources[r.switched.Load()].Echo(ctx, target, ttl)
+}
+
+func TestALastingRerouteChangesTheTree(t *testing.T) {
+	t.Parallel()
+	s, r := startWith(t, tempFile(t), watchConfig()), recabled{switched: new(atomic.Int32)}
+	for i := range r.networks {
+		network, err := netsim.Company{Regions: 1, Sites: 1, Pods: 2, Racks: 2, Hosts: 4, ScatteredAddresses: true}.Generate(netsim.Config{Seed: uint64(i), ReplyTTLs: true})
+		check(t, err)
+		r.networks[i] = simagent.New(network)
+	}
+	var agents sync.WaitGroup
+	t.Cleanup(agents.Wait)
+	for i, host := range r.networks[0].Hosts() {
+		r.sources = [2]agentwatch.Network{r.networks[0].From(i), r.networks[1].From(i)}
+		config := agent.Config{Server: s.url, Token: adminToken, Host: host.ID, Addr: host.Addr, Prober: r, Watch: r}
+		agents.Go(func() { _ = agent.Run(t.Context(), config) }) // an agent that fails is in no rack
+	}
+	hasTheRacks := func(v api.Clustering) bool {
+		network := r.networks[r.switched.Load()]
+		rackOf := func(host string) netsim.Location { i, _ := network.Index(host); return network.Locations()[i] }
+		return v.Settled && len(v.Clusters) == 4 && !slices.ContainsFunc(v.Clusters, func(leaf api.Cluster) bool {
+			return leaf.Size != 4 || slices.ContainsFunc(leaf.Hosts, func(host string) bool { return rackOf(host) != rackOf(leaf.Hosts[0]) })
+		})
+	}
+	s.await(hasTheRacks)
+	s.awaitRounds(10)
+	r.switched.Store(1)
+	began := time.Now()
+	s.await(hasTheRacks)
+	t.Logf("the tree followed after %d periods", time.Since(began)/watchPeriod)
 }

@@ -1,17 +1,24 @@
 package e2e
 
 import (
+	"encoding/json"
 	"flag"
 	"fmt"
 	"net/http"
 	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/tracecluster/tracecluster/incident"
 	"github.com/tracecluster/tracecluster/internal/testkit/netlab"
+	"github.com/tracecluster/tracecluster/internal/testkit/testenv"
 	"github.com/tracecluster/tracecluster/internal/watchapi"
 )
 
@@ -80,6 +87,15 @@ func (b binaries) faultsAreNamedAndClosed(t *testing.T) {
 	dead := named("site1-pod2-agg2")
 	try(incident.Outage, dead, []*netlab.Node{dead}, "drop")
 
+	_, metrics := request(t, httpClient, http.MethodGet, url+"/metrics", "", nil)
+	t.Run("TheDashboardHasItsMetrics", func(t *testing.T) {
+		for _, name := range regexp.MustCompile(`tracecluster_\w+`).FindAll(dashboardRules(t, testenv.Program(t, "promtool")), -1) {
+			if !strings.Contains(metrics, fmt.Sprintf("# TYPE %s ", name)) {
+				t.Errorf("no scrape has %s", name)
+			}
+		}
+	})
+
 	routers, err := watching.ListRoutersWithResponse(t.Context(), nil)
 	check(t, err)
 	for _, router := range routers.JSON200.Routers {
@@ -91,4 +107,25 @@ func (b binaries) faultsAreNamedAndClosed(t *testing.T) {
 			t.Errorf("a rack's gateway is %+v", router)
 		}
 	}
+}
+
+// dashboardRules has promtool check the dashboard's queries, and returns them as rules.
+func dashboardRules(t *testing.T, promtool string) []byte {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(testenv.Root(t), "deploy", "grafana-dashboard.json"))
+	check(t, err)
+	var dashboard struct {
+		Panels []struct{ Targets []struct{ Expr string } }
+	}
+	check(t, json.Unmarshal(text, &dashboard))
+	rules := []byte("groups:\n- name: dashboard\n  rules:\n")
+	for i, panel := range dashboard.Panels {
+		rules = fmt.Appendf(rules, "  - {record: panel%d, expr: %q}\n", i, panel.Targets[0].Expr)
+	}
+	name := filepath.Join(t.TempDir(), "rules.yml")
+	check(t, os.WriteFile(name, rules, 0o600))
+	if out, err := exec.CommandContext(t.Context(), promtool, "check", "rules", name).CombinedOutput(); err != nil || len(dashboard.Panels) == 0 {
+		t.Errorf("%v: %s", err, out)
+	}
+	return rules
 }
