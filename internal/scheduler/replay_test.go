@@ -21,11 +21,11 @@ import (
 
 var histories = flag.Int("histories", 1, "how many random histories are replayed on each database")
 
-// newCompany returns a harness on 2 regions of 2 sites of 2 pods of 2 racks.
-func newCompany(t *testing.T, database string, hostsPerRack int, seed uint64) *harness {
+// newCompany returns a harness on 2 regions of 2 sites of 2 pods of 2 racks of 4 hosts.
+func newCompany(t *testing.T, database string, seed uint64) *harness {
 	t.Helper()
 	h := newHarness(t, database, Settings{})
-	company := netsim.Company{Regions: 2, Sites: 2, Pods: 2, Racks: 2, Hosts: hostsPerRack, Unnumbered: 0.5}
+	company := netsim.Company{Regions: 2, Sites: 2, Pods: 2, Racks: 2, Hosts: 4, Unnumbered: 0.5}
 	var err error
 	h.network, err = company.Generate(netsim.Config{Noise: netsim.DataCentre(), Seed: seed, ReplyTTLs: true})
 	check(t, err)
@@ -144,7 +144,7 @@ func TestAnyOrderOfUploadsRestartsAndLeaseChangesEndsInTheTreeThatReplayGives(t 
 }
 
 func replayHistory(t *testing.T, database string, seed uint64) {
-	h := &history{harness: newCompany(t, database, 4, seed), database: database, random: rand.New(rand.NewPCG(seed, 0))}
+	h := &history{harness: newCompany(t, database, seed), database: database, random: rand.New(rand.NewPCG(seed, 0))}
 	h.other, h.absent = h.restart(), h.network.Hosts()[48:]
 	h.enrol(h.network.Hosts()[:48]...)
 	for range 3 {
@@ -194,7 +194,7 @@ func (h *harness) wantMovedSince(before fleet.Published, hosts ...string) {
 
 func TestAHostComesAndGoesWithoutARun(t *testing.T) {
 	t.Parallel()
-	h := newCompany(t, pgtest.URL(t), 4, 1)
+	h := newCompany(t, pgtest.URL(t), 1)
 	newcomer := h.settledWithout(func(i int, _ netsim.Location) bool { return i == 0 })[0]
 	before := h.published()
 	h.enrol(newcomer)
@@ -218,7 +218,7 @@ func TestAHostComesAndGoesWithoutARun(t *testing.T) {
 
 func TestANewRackRelinksItsBuildingAlone(t *testing.T) {
 	t.Parallel()
-	h := newCompany(t, pgtest.URL(t), 4, 1)
+	h := newCompany(t, pgtest.URL(t), 1)
 	rack := h.settledWithout(func(_ int, at netsim.Location) bool { return at[3] == "rack-1-0-1-0" })[:2]
 	before := h.published()
 	h.asked = nil
@@ -234,7 +234,7 @@ func TestANewRackRelinksItsBuildingAlone(t *testing.T) {
 
 func TestANewSiteDoesNotPassForAPartOfAnother(t *testing.T) {
 	t.Parallel()
-	h := newCompany(t, pgtest.URL(t), 4, 1)
+	h := newCompany(t, pgtest.URL(t), 1)
 	h.enrol(h.settledWithout(func(_ int, at netsim.Location) bool { return at[1] == "site-1-0" })[0])
 	h.work()
 	if got, want := partition(h.published().Version.Tree), partition(h.replayed()); !slices.Equal(got, want) {
