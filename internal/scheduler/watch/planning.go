@@ -51,14 +51,17 @@ func (j *judge) replan(ctx context.Context) error {
 	return err
 }
 
-func (j *judge) coverRouters(ctx context.Context, next plan.Plan, hosts []plan.Host) (err error) {
+func (j *judge) coverRouters(ctx context.Context, next plan.Plan, hosts []plan.Host) error {
 	if began := time.Now(); j.routersVersion != j.version && began.After(j.nextRanking) {
-		if j.ranked, err = j.rankRouters(ctx); err != nil {
+		ranked, err := j.rankRouters(ctx)
+		if j.nextRanking = began.Add(planningShare * time.Since(began)); err != nil {
 			return err
 		}
-		j.routersVersion, j.nextRanking = j.version, began.Add(planningShare*time.Since(began))
+		j.ranked, j.routersVersion = ranked, j.version
 	}
-	j.coveredAt = j.ticks
+	if j.coveredAt = j.ticks; j.ranked.Graph == nil {
+		return nil
+	}
 	hopsOf := func(source string, w plan.Watch) []netip.Addr { return j.detector.get().Hops(pairOf(source, w)) }
 	next.CoverRouters(hosts, j.ranked, hopsOf, j.ticks/coverEvery)
 	return nil

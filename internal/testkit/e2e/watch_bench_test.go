@@ -8,7 +8,9 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -26,7 +28,7 @@ var keepPages = flag.String("keep-pages", "", "a `folder` in which BenchmarkWatc
 // BenchmarkWatching has 20,000 stand-ins poll and watch at the default pace, and then breaks a
 // switch. The processor time is that of the server and Postgres together. Run it with -benchtime 1x.
 func BenchmarkWatching(b *testing.B) {
-	const agents, period, warmUp, measured = 20_000, 10 * time.Second, 6, 6
+	const agents, period, measured = 20_000, 10 * time.Second, 6
 	ctx, cancel := context.WithTimeout(b.Context(), 20*time.Minute)
 	defer cancel()
 	transport, flags := certify(b)
@@ -35,9 +37,13 @@ func BenchmarkWatching(b *testing.B) {
 	f.loadedServer = startLoaded(b, testenv.Build(b, "cluster-server"), f.database, append(flags, "--audit-every", "0")...)
 	f.Fleet = must(load.New(ctx, load.Config{Server: f.url, Token: token, Hosts: agents, Seed: 1, Transport: transport}))
 	must(0, f.Join(ctx, f.Network.Hosts()...))
-	watching := f.Watch(ctx, period)
 	version := must(f.AwaitSettled(ctx))
-	time.Sleep(warmUp * period)
+	watching, watches := f.Watch(ctx, period), 0.0
+	for ; watches < 5*agents; time.Sleep(time.Second) {
+		metrics := fetch(ctx, &http.Client{Transport: transport}, f.url+"/metrics")
+		watches = must(strconv.ParseFloat(string(regexp.MustCompile(`\ntracecluster_watches (\S+)`).FindSubmatch(metrics)[1]), 64))
+	}
+	b.ReportMetric(watches, "watches")
 
 	measure := func(name string, work func()) {
 		began, cpu, summaries := time.Now(), f.cpu(), watching.Summaries.Load()
