@@ -38,6 +38,9 @@ func (s *Service) Routers(ctx context.Context) ([]watchapi.Router, error) {
 	if c.routers != nil && (began.Before(c.notBefore) || c.version == version && s.Now().Sub(c.madeAt) < routersLast) {
 		return c.routers, nil
 	}
+	// The work goes on if this caller gives up, or a large fleet's might never be done.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), routersLast)
+	defer cancel()
 	ranked, err := s.rankRouters(ctx)
 	if err != nil {
 		return nil, err
