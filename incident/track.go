@@ -205,7 +205,7 @@ func (d *Detector) healthOf(t *track) (health float64, paths int) {
 
 // trialOf says whether a member still suffers in a round.
 func (p *path) trialOf(t *track, m member, round int) tally {
-	suffers := false
+	var suffers bool
 	switch rtt := p.rtts[round%window]; {
 	case t.Signal == lossSignal:
 		// A path that loses far more has a fault of its own, such as a host that is down.

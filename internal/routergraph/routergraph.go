@@ -37,11 +37,11 @@ func Hops(trace measure.Trace) []netip.Addr {
 	return hops
 }
 
-// An InterfaceID numbers an address of a [Graph], and a RouterID a router.
-type (
-	InterfaceID int32
-	RouterID    int32
-)
+// An InterfaceID numbers an address of a [Graph].
+type InterfaceID int32
+
+// A RouterID numbers a router of a [Graph].
+type RouterID int32
 
 // Silent stands for a router that did not answer.
 const Silent InterfaceID = -1

@@ -9,23 +9,26 @@ import (
 	"github.com/tracecluster/tracecluster/internal/sim/netsim"
 )
 
+func allRoutes(network *netsim.Network) (routes []routergraph.Route) {
+	for i, from := range network.Hosts() {
+		for j, to := range network.Hosts() {
+			hops := network.Flow(i, j).Hops
+			if (i+j)%50 == 0 && len(hops) > 0 {
+				hops[j%len(hops)] = netip.Addr{} // a router skips an answer
+			}
+			routes = append(routes, routergraph.Route{Source: from.ID, Target: to.ID, Hops: hops})
+		}
+	}
+	return routes
+}
+
 func TestAddressesAreJoinedOnlyWithinASwitch(t *testing.T) {
 	for _, unnumbered := range []float64{0, 0.5, 1} {
 		network, err := netsim.Company{Regions: 2, Sites: 2, Pods: 2, Racks: 2, Hosts: 4, Unnumbered: unnumbered}.Generate(netsim.Config{Seed: 1})
 		if err != nil {
 			t.Fatal(err)
 		}
-		var routes []routergraph.Route
-		for i, from := range network.Hosts() {
-			for j, to := range network.Hosts() {
-				hops := network.Flow(i, j).Hops
-				if (i+j)%50 == 0 && len(hops) > 0 {
-					hops[j%len(hops)] = netip.Addr{} // a router skips an answer
-				}
-				routes = append(routes, routergraph.Route{Source: from.ID, Target: to.ID, Hops: hops})
-			}
-		}
-		graph, switches, gateways := routergraph.Build(routes), map[int]bool{}, 0
+		graph, switches, gateways := routergraph.Build(allRoutes(network)), map[int]bool{}, 0
 		ranks, err := graph.Rank(t.Context())
 		if err != nil {
 			t.Fatal(err)

@@ -55,12 +55,12 @@ func (w *world) report(_ context.Context, report watchapi.WatchReport) (watchapi
 }
 
 // after makes a change, and returns the summaries that the server takes in some periods.
-func (w *world) after(periods time.Duration, change func()) []watchapi.WatchSummary {
+func (w *world) after(periods int, change func()) []watchapi.WatchSummary {
 	w.mu.Lock()
 	change()
 	w.taken = nil
 	w.mu.Unlock()
-	time.Sleep(periods * period) // by the bubble's clock
+	time.Sleep(time.Duration(periods) * period) // by the bubble's clock
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.taken

@@ -86,7 +86,8 @@ func BenchmarkWatching(b *testing.B) {
 func fetch(ctx context.Context, client *http.Client, url string) []byte {
 	request := must(http.NewRequestWithContext(ctx, http.MethodGet, url, nil))
 	request.Header.Set("Authorization", "Bearer "+token)
-	response := must(client.Do(request))
+	response, err := client.Do(request)
+	must(0, err)
 	defer response.Body.Close() //nolint:errcheck // it is only read
 	return must(io.ReadAll(response.Body))
 }
