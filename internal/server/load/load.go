@@ -36,7 +36,7 @@ type Config struct {
 	// Hosts is the size of the network. Not all need to join.
 	Hosts int
 	Seed  uint64
-	// Transport is cloned for each group of agents.
+	// Transport is the administrator's, and the pattern for the agents'.
 	Transport *http.Transport
 }
 
@@ -58,7 +58,7 @@ type Fleet struct {
 // New refuses a server that has hosts, since the stand-ins would be clustered with them.
 func New(ctx context.Context, config Config) (f *Fleet, err error) {
 	f = &Fleet{config: config}
-	if f.Admin, err = api.New(config.Server, config.Token, f.newClient()); err != nil {
+	if f.Admin, err = api.New(config.Server, config.Token, &http.Client{Transport: config.Transport}); err != nil {
 		return nil, err
 	}
 	page, err := f.Admin.ListHostsWithResponse(ctx, &api.ListHostsParams{Limit: new(1)})
@@ -72,13 +72,13 @@ func New(ctx context.Context, config Config) (f *Fleet, err error) {
 	return f, err
 }
 
+// newClient returns one for a group of agents.
 func (f *Fleet) newClient() *http.Client {
-	transport := f.config.Transport.Clone()
-	transport.ForceAttemptHTTP2, transport.MaxIdleConns, transport.MaxIdleConnsPerHost = true, 0, agentsPerClient
 	if strings.HasPrefix(f.config.Server, "https:") {
-		// One dial serves them all, and a ping that this process is too busy to read must not cut them all off.
-		transport.MaxConnsPerHost, transport.HTTP2 = 1, nil
+		return &http.Client{Transport: &multiplexer{tls: f.config.Transport.TLSClientConfig}}
 	}
+	transport := f.config.Transport.Clone()
+	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = 0, agentsPerClient
 	return &http.Client{Transport: transport}
 }
 
