@@ -124,10 +124,13 @@ func (j *judge) write(ctx context.Context, do func(*database.Tx)) error {
 }
 
 func (j *judge) tick(ctx context.Context) error {
+	j.ticks++
+	// The first plan of a large fleet is slow, and must not use up the time of the rest.
+	planning, stopPlanning := context.WithTimeout(ctx, time.Minute)
+	defer stopPlanning()
+	planErr := j.replan(planning)
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	j.ticks++
-	planErr := j.replan(ctx)
 	passedOn, takeErr := j.takePassedOn(ctx)
 	answers, askErr := j.askReleased(ctx)
 	for _, s := range slices.Concat(j.inbox.take(), passedOn) {
