@@ -54,7 +54,9 @@ func startCompany(t *testing.T, released bool, replicas ...*service) *company {
 	c := &company{Network: simagent.New(network), t: t, replicas: replicas}
 	for i, host := range network.Hosts() {
 		config := agent.Config{Server: "http://127.0.0.1:1", Token: adminToken, Host: host.ID, Addr: host.Addr, Prober: c, HTTPClient: &http.Client{Transport: toReplica{c, i}}}
-		if !released {
+		if released {
+			config.Prober = lossyPings{c.Network, c.From(i)}
+		} else {
 			config.Watch = c.From(i)
 		}
 		ctx, cancel := context.WithCancel(t.Context())
@@ -67,6 +69,22 @@ func startCompany(t *testing.T, released bool, replicas ...*service) *company {
 		return v.Settled && len(v.Clusters) == 4 && v.Parents[0].Size == len(network.Hosts())
 	})
 	return c
+}
+
+// lossyPings lets the network's faults drop ordinary pings too.
+type lossyPings struct {
+	network *simagent.Network
+	echoes  agentwatch.Network
+}
+
+func (l lossyPings) Answer(ctx context.Context, probe measure.Probe) measure.Measurement {
+	answer := l.network.Answer(ctx, probe)
+	if ping, is := answer.(measure.Ping); is {
+		if reply, err := l.echoes.Echo(ctx, ping.Target, 64); err == nil && !reply.Reached {
+			return measure.Ping{Origin: ping.Origin, Target: ping.Target, TargetHost: ping.TargetHost, Sent: ping.Sent}
+		}
+	}
+	return answer
 }
 
 // toReplica is a load balancer that keeps each agent with one replica.
@@ -237,12 +255,15 @@ func TestAFaultWhileTheServerIsAwayIsFoundAfterwards(t *testing.T) {
 	}
 }
 
-func TestReleasedAgentsAreAskedForTheirWatches(t *testing.T) {
+func TestReleasedAgentsFindADeadGatewayAndMoveNoOne(t *testing.T) {
 	t.Parallel()
 	s := startWith(t, tempFile(t), watchConfig())
-	startCompany(t, true, s)
+	c := startCompany(t, true, s)
 	version := s.await(isSettled).Version
-	s.awaitRounds(2)
+	s.awaitRounds(25) // in which each watch is traced
+	flow := c.Flow(0, len(c.Hosts())-1)
+	c.Break(netsim.Fault{Switch: flow.There[0], Peer: flow.There[0], Loss: 1})
+	s.awaitIncident(naming(flow.Hops[0]))
 	if now := s.clustering(); !now.Settled || now.Version != version {
 		t.Errorf("watching led from version %d to %d, settled: %v", version, now.Version, now.Settled)
 	}
