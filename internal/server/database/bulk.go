@@ -3,8 +3,13 @@ package database
 import (
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
 )
 
 // A Column holds one field of many rows.
@@ -63,6 +68,37 @@ func (t *Tx) insertion(table, clauses string, columns []Column) (statement strin
 		}
 	}
 	return insert + "(SELECT " + strings.Join(params, ", ") + ") AS given " + clauses, argLists
+}
+
+// copyIfAllNew stores rows with Postgres's COPY, which takes half the time of an insert that looks
+// for repeats. It reports false, and stores none, if a key is taken or the database is SQLite.
+func (t *Tx) copyIfAllNew(table string, columns []Column) bool {
+	if !t.IsPostgres() {
+		return false
+	}
+	if t.Exec("SAVEPOINT before_copy"); t.err != nil {
+		return false
+	}
+	names, values := make([]string, len(columns)), make([]any, len(columns))
+	for i, c := range columns {
+		names[i] = c.name
+	}
+	err := t.conn.Raw(func(conn any) error {
+		_, err := conn.(*stdlib.Conn).Conn().CopyFrom(t.ctx, pgx.Identifier{table}, names, pgx.CopyFromSlice(columns[0].rows, func(row int) ([]any, error) {
+			for i, c := range columns {
+				values[i] = c.at(row)
+			}
+			return values, nil
+		}))
+		return err
+	})
+	const uniqueViolation = "23505"
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == uniqueViolation {
+		t.Exec("ROLLBACK TO SAVEPOINT before_copy")
+		return false
+	}
+	t.Fail(err)
+	return err == nil
 }
 
 // Among returns the condition that a column has one of some values, and the argument

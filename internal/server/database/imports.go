@@ -22,8 +22,11 @@ func (db *DB) Import(ctx context.Context, batch []records.Record, series int64, 
 	ids := slices.Sorted(maps.Keys(named))
 	err = db.Write(ctx, func(t *Tx) {
 		renewed := t.importHosts(ids, named, now)
-		isNew := t.InsertMeasurements(rows)
-		if added = len(isNew) + t.reinstate(rows, isNew); added > 0 || renewed > 0 {
+		if added = len(rows); !t.copyIfAllNew("measurements", columnsOf(inKeyOrder(rows))) {
+			isNew := t.InsertMeasurements(rows)
+			added = len(isNew) + t.reinstate(rows, isNew)
+		}
+		if added > 0 || renewed > 0 {
 			t.NoteChange(Recluster, now, ids...)
 		}
 	})

@@ -65,14 +65,7 @@ func RowsOf(given []records.Record, purpose Purpose, receivedAt time.Time, serie
 // InsertMeasurements returns the digests of those rows that were not there before.
 func (t *Tx) InsertMeasurements(rows []Measurement) map[records.Digest]bool {
 	const statementBytes = 1 << 20 // a larger statement saves round trips, and is copied several times
-	keyed := make([]keyedRow, len(rows))
-	for i := range rows {
-		keyed[i] = keyedRow{millis(rows[i].From().Time), &rows[i]}
-	}
-	// In the order of their keys, uploads that overlap cannot deadlock.
-	slices.SortFunc(keyed, func(a, b keyedRow) int {
-		return cmp.Or(cmp.Compare(a.measuredAt, b.measuredAt), bytes.Compare(a.Digest[:], b.Digest[:]))
-	})
+	keyed := inKeyOrder(rows)
 	added, start, size := make(map[records.Digest]bool, len(rows)), 0, 0
 	for i, row := range keyed {
 		if size += len(row.Packed); t.err == nil && (size >= statementBytes || i == len(rows)-1) {
@@ -88,8 +81,20 @@ type keyedRow struct {
 	*Measurement
 }
 
-func (t *Tx) insertMeasurements(rows []keyedRow, added map[records.Digest]bool) {
-	statement, argLists := t.insertion("measurements", "WHERE true ON CONFLICT DO NOTHING", []Column{
+// inKeyOrder sorts rows, so that uploads which overlap cannot deadlock.
+func inKeyOrder(rows []Measurement) []keyedRow {
+	keyed := make([]keyedRow, len(rows))
+	for i := range rows {
+		keyed[i] = keyedRow{millis(rows[i].From().Time), &rows[i]}
+	}
+	slices.SortFunc(keyed, func(a, b keyedRow) int {
+		return cmp.Or(cmp.Compare(a.measuredAt, b.measuredAt), bytes.Compare(a.Digest[:], b.Digest[:]))
+	})
+	return keyed
+}
+
+func columnsOf(rows []keyedRow) []Column {
+	return []Column{
 		ColumnOf("measured_at", rows, func(m keyedRow) int64 { return m.measuredAt }),
 		ColumnOf("digest", rows, func(m keyedRow) []byte { return m.Digest[:] }),
 		ColumnOf("host_id", rows, func(m keyedRow) string { return m.From().Source }),
@@ -99,7 +104,11 @@ func (t *Tx) insertMeasurements(rows []keyedRow, added map[records.Digest]bool) 
 		ColumnOf("series", rows, func(m keyedRow) int64 { return m.Series }),
 		ColumnOf("packed", rows, func(m keyedRow) []byte { return m.Packed }),
 		ColumnOf("body", rows, func(keyedRow) string { return "" }),
-	})
+	}
+}
+
+func (t *Tx) insertMeasurements(rows []keyedRow, added map[records.Digest]bool) {
+	statement, argLists := t.insertion("measurements", "WHERE true ON CONFLICT DO NOTHING", columnsOf(rows))
 	if !t.IsPostgres() {
 		t.execPrepared(statement, argLists, func(i int) { added[rows[i].Digest] = true })
 		return
