@@ -38,12 +38,15 @@ func (d *Detector) kindOf(f fault) Kind {
 	if f.signal == delaySignal {
 		return Delay
 	}
-	var last tally
-	for _, c := range f.crossings {
-		last = last.plus(d.index.paths[c.path].series[lossSignal].between(max(f.onset, f.lastBad-1), f.lastBad))
-	}
-	if last.rate() >= outageRate {
-		return Outage
+	// The last two rounds are the surest, unless the repair came in them.
+	for _, end := range [...]int{f.lastBad, f.lastBad - 2} {
+		var last tally
+		for _, c := range f.crossings {
+			last = last.plus(d.index.paths[c.path].series[lossSignal].between(max(f.onset, end-1), end))
+		}
+		if last.All > 0 && last.rate() >= outageRate {
+			return Outage
+		}
 	}
 	return Loss
 }

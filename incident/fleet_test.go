@@ -34,6 +34,12 @@ type fleet struct {
 	random   *rand.Rand
 	now      time.Time
 	faults   []netsim.Fault
+	// With staggered, the agents' periods are not aligned with the rounds, so that a change from the
+	// former faults to the current ones reaches each within two rounds, in the middle of a sample.
+	staggered       bool
+	former, current []netsim.Fault
+	changedAt       time.Time
+	lag             *rand.Rand
 	// alter may change a sample, and returns false to drop it.
 	alter func(*incident.Sample) bool
 
@@ -49,6 +55,8 @@ type watch struct {
 	incident.Pair
 	flow   netsim.Flow
 	echoes int
+	// phase is how long before a round its agent's period begins.
+	phase time.Duration
 }
 
 func newFleet(tb testing.TB, company netsim.Company, seed uint64) *fleet {
@@ -64,13 +72,15 @@ func newFleet(tb testing.TB, company netsim.Company, seed uint64) *fleet {
 		hosts = append(hosts, plan.Host{ID: h.ID, Host: addrscope.Host{Addr: h.Addr}, Live: true})
 	}
 	f := &fleet{network: network, detector: &incident.Detector{}, random: rand.New(rand.NewPCG(seed, 1)), now: epoch}
+	f.lag = rand.New(rand.NewPCG(seed, 2))
 	clusters := tree.Of(result)
 	watches := plan.Next(nil, hosts, clusters, clusters.Lookup())
 	for source, h := range hosts {
+		phase := time.Duration(f.lag.Int64N(int64(roundLength)))
 		for _, w := range watches[h.ID] {
 			target, _ := network.Index(w.Target)
 			pair := incident.Pair{Source: h.ID, Target: w.Target, Addr: w.Addr}
-			f.watches = append(f.watches, watch{pair, network.Flow(source, target), echoesInARound / len(watches[h.ID])})
+			f.watches = append(f.watches, watch{pair, network.Flow(source, target), echoesInARound / len(watches[h.ID]), phase})
 		}
 	}
 	f.forget()
@@ -82,13 +92,16 @@ func (f *fleet) forget() { f.found, f.opened = map[string]incident.Incident{}, m
 
 func (f *fleet) run(length time.Duration) {
 	const retraceEvery = 18
+	if !slices.Equal(f.faults, f.current) {
+		f.former, f.current, f.changedAt = f.current, slices.Clone(f.faults), f.now.Add(time.Duration(f.lag.Float64()*float64(roundLength)))
+	}
 	for range length / roundLength {
 		for i, w := range f.watches {
 			s := incident.Sample{Origin: measure.Origin{Source: w.Source, Time: f.now.Add(time.Second)}, Target: w.Target, Addr: w.Addr, Flow: 1, Sent: w.echoes}
 			if len(f.doubts) > 0 && f.doubts[w.Pair] {
 				s.Sent += w.echoes
 			}
-			s.Received, s.MinRTT = f.network.Echoes(w.flow, s.Sent, f.faults, f.random)
+			s.Received, s.MinRTT = f.echoes(w, s.Sent)
 			if round := int(f.now.Sub(epoch) / roundLength); (round == 0 || (round+i)%retraceEvery == 0) && s.Received > 0 {
 				s.Hops, f.packets = w.flow.Hops, f.packets+len(w.flow.Hops)+1
 			}
@@ -108,6 +121,23 @@ func (f *fleet) run(length time.Duration) {
 			}
 		}
 	}
+}
+
+func (f *fleet) echoes(w watch, sent int) (received int, least measure.RTT) {
+	early := 0
+	if wait := f.changedAt.Sub(f.now) + w.phase; f.staggered && wait > 0 {
+		early = min(sent, int(math.Round(float64(sent)*float64(wait)/float64(roundLength))))
+	}
+	received, least = f.network.Echoes(w.flow, sent-early, f.faults, f.random)
+	if early > 0 {
+		more, rtt := f.network.Echoes(w.flow, early, f.former, f.random)
+		ms, _ := rtt.Millis()
+		if leastMS, known := least.Millis(); more > 0 && (!known || ms < leastMS) {
+			least = rtt
+		}
+		received += more
+	}
+	return received, least
 }
 
 func (f *fleet) incidents() []incident.Incident {
@@ -169,6 +199,7 @@ type score struct{ trials, right, withinAMinute int }
 func (f *fleet) trial(tb testing.TB, s *score) {
 	tb.Helper()
 	f.forget()
+	f.staggered = true
 	var kinds []incident.Kind
 	for n := 1 + f.random.IntN(4)/3; len(f.faults) < n; {
 		if fault, kind := f.randomFault(); len(f.faults) == 0 || fault.Switch != f.faults[0].Switch {
@@ -258,4 +289,23 @@ func BenchmarkHealthyWeek(b *testing.B) {
 	}
 	b.ReportMetric(float64(len(f.found)), "incidents")
 	b.ReportMetric(float64(f.packets)/hosts/week.Seconds(), "packets/s/host")
+}
+
+// The first round's loss is partial and uneven, which must not pass for a second fault on the replies' way.
+func TestASwitchThatDiesInTheMiddleOfAPeriodIsOneOutage(t *testing.T) {
+	for seed := range uint64(40) {
+		f := newFleet(t, netsim.Company{Regions: 1, Sites: 1, Pods: 2, Racks: 2, Hosts: 4, Aggregation: 2, Spines: 2, Unnumbered: 1}, seed)
+		far := f.watches[slices.IndexFunc(f.watches, func(w watch) bool { return len(w.flow.There) > 1 })]
+		dead := netsim.Fault{Switch: far.flow.There[1], Peer: far.flow.There[1], Loss: 1}
+		f.staggered, f.faults = true, []netsim.Fault{dead}
+		f.run(100 * time.Second)
+		f.faults = nil
+		f.run(2 * time.Minute)
+		if found := f.incidents(); len(found) != 1 || found[0].Kind != incident.Outage || !f.names(found[0], dead) {
+			t.Errorf("seed %d: %d incidents", seed, len(found))
+			for _, in := range found {
+				t.Log(in.Kind, in.Evidence)
+			}
+		}
+	}
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"math"
 	"math/rand/v2"
 	"net/http"
 	"os"
@@ -71,15 +70,11 @@ func (s *service) stored() map[string]int {
 		s.tb.Fatal(err)
 	}
 	counts := map[string]int{}
-	hosts, err := store.Hosts(ctx, fleetdb.HostQuery{Limit: math.MaxInt32}, time.Now())
-	for _, host := range hosts {
-		found, failed := store.MeasurementsFrom(ctx, host.ID, math.MaxInt32)
-		for _, m := range found {
-			counts[fingerprint(s.tb, m)]++
-		}
-		err = errors.Join(err, failed)
+	read := store.DB.Read(ctx)
+	for row := range read.Measurements("true") { // those that newer ones have superseded too
+		counts[fingerprint(s.tb, row.Measurement)]++
 	}
-	if err := errors.Join(err, store.Close()); err != nil {
+	if err := errors.Join(read.Err(), store.Close()); err != nil {
 		s.tb.Fatal(err)
 	}
 	return counts
