@@ -32,8 +32,6 @@ type candidate struct {
 	before, after tally
 	badRounds     int
 	lastBad       int
-	// peak is the rate of its worst round.
-	peak float64
 	// lasts says that the latest rounds are bad too.
 	lasts bool
 	// change is the evidence that its paths got worse. Gain is the evidence that it
@@ -83,10 +81,8 @@ type pathState struct {
 	// returnEvidence for that, and hit says that it is likely.
 	taken, hit                                          bool
 	returnChance, returnRate, returnBad, returnEvidence float64
-	// returnOnset and returnPeak are that fault's own.
-	returnOnset       int
-	returnPeak        float64
-	surplus, variance float64
+	returnOnset                                         int
+	surplus, variance                                   float64
 }
 
 // findFaults returns the faults of the rounds up to now, the strongest first.
@@ -209,7 +205,7 @@ func (s *search) findOnset(e *element) candidate {
 		if c.after = c.after.plus(round); round.Bad == 0 {
 			continue
 		}
-		c.before, c.peak = all.minus(c.after), max(c.peak, round.rate())
+		c.before = all.minus(c.after)
 		if round.rate() > leastFactor*c.before.rate() {
 			c.badRounds, c.lastBad = c.badRounds+1, max(c.lastBad, c.onset)
 		}
@@ -265,7 +261,7 @@ func (s *search) gainOf(p int32, onset int, rate float64) float64 {
 	state, evidence := &s.states[p], s.evidenceOf(p, onset, rate)
 	ifHit := state.returnEvidence
 	// A fault begins in the middle of each agent's own period, so its mean rate and its onset fit some paths badly.
-	if rate <= state.returnPeak && max(onset-state.returnOnset, state.returnOnset-onset) < leastBadRounds {
+	if rate <= leastFactor*state.returnRate && max(onset-state.returnOnset, state.returnOnset-onset) < leastBadRounds {
 		ifHit = max(ifHit, evidence)
 	}
 	if rate < state.returnRate {
@@ -325,7 +321,7 @@ func (s *search) take(f fault) {
 		series.explained = series.explained || f.sure
 		if e := s.evidenceOf(p, f.onset, rate); state.returnChance == 0 || either(f.returnChance, e, 0) > either(state.returnChance, state.returnEvidence, 0) {
 			state.returnChance, state.returnRate, state.returnEvidence = f.returnChance, rate, e
-			state.returnOnset, state.returnPeak = f.onset, f.peak
+			state.returnOnset = f.onset
 			state.returnBad, state.hit = series.between(f.onset, s.now).All*rate, e > -math.Log(f.returnChance)
 		}
 		if !s.counts(p) {
