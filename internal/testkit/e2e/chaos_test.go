@@ -76,7 +76,7 @@ func (b binaries) nothingIsLostOrMixedWhileReplicasAndPostgresAreKilled(t *testi
 	}
 	others.Go(func() { c.read(rest, func() int { return rand.IntN(2) }, true) })
 
-	random := rand.New(rand.NewPCG(1, 0))
+	random := rand.New(rand.NewPCG(uint64(*kills), 0))
 	for kill := range *kills {
 		if kill%2 == 0 && kill/2 < chaosAgents {
 			others.Go(func() { c.actAsAgent(rest, network, network.Hosts()[kill/2]) })
