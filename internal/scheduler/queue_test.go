@@ -17,9 +17,9 @@ func TestAStepThatACrashLeftRunningIsClearedAway(t *testing.T) {
 		tx.Scan([]any{&id}, `INSERT INTO river_job (kind, args, queue, state, attempt, max_attempts, attempted_at)
 			VALUES ('step', '{"job":"cluster","number":1}', 'steps', 'running', 1, 1, now() - interval '1 day') RETURNING id`)
 	}))
-	ended := make(chan error)
-	go func() { ended <- h.Run(t.Context()) }()
-	t.Cleanup(func() { check(t, <-ended) })
+	ended := make(chan struct{})
+	go func() { h.Run(t.Context()); close(ended) }()
+	t.Cleanup(func() { <-ended })
 	for state, deadline := "running", time.After(2*time.Minute); state == "running"; {
 		select {
 		case <-h.loaded:

@@ -11,7 +11,6 @@ package scheduler
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -109,10 +108,7 @@ func (s *Scheduler) IsSettled(status Status) bool {
 }
 
 // Run works until ctx ends. It may be called once.
-func (s *Scheduler) Run(ctx context.Context) error {
-	if err := s.queue.Start(context.WithoutCancel(ctx)); err != nil {
-		return fmt.Errorf("starting the job queue: %w", err)
-	}
+func (s *Scheduler) Run(ctx context.Context) {
 	defer s.stopQueue(context.WithoutCancel(ctx))
 	var background sync.WaitGroup
 	defer background.Wait()
@@ -121,10 +117,13 @@ func (s *Scheduler) Run(ctx context.Context) error {
 		background.Go(func() { s.listen(ctx) })
 	}
 	for failing := false; ; {
-		err := s.poll(ctx)
+		err := s.queue.Start(context.WithoutCancel(ctx)) // it does nothing once it has succeeded
+		if err == nil {
+			err = s.poll(ctx)
+		}
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return
 		case err != nil && !failing:
 			s.Log.Error("the database fails; serving the last version and trying again", "error", err)
 		case err == nil && failing:

@@ -222,9 +222,9 @@ func TestTheReplicaLoadsWhatItsWriteLedTo(t *testing.T) {
 	pgtest.AndSQLite(t, func(t *testing.T, database string) {
 		h := newHarness(t, database, Settings{})
 		h.Now = time.Now
-		ended := make(chan error)
-		go func() { ended <- h.Run(t.Context()) }()
-		t.Cleanup(func() { check(t, <-ended) })
+		ended := make(chan struct{})
+		go func() { h.Run(t.Context()); close(ended) }()
+		t.Cleanup(func() { <-ended })
 		awaitSettled := func() Status {
 			for {
 				if status := <-h.loaded; h.IsSettled(status) {

@@ -138,7 +138,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		}
 		return nil
 	})
-	group.Go(func() error { return s.scheduler.Run(ctx) })
+	group.Go(func() error { s.scheduler.Run(ctx); return nil })
 	group.Go(func() error { s.rememberNames(ctx); return nil })
 	group.Go(func() error { s.watching.Run(ctx); return nil })
 	group.Go(func() error { s.saveTokenUses(ctx); return nil })

@@ -52,7 +52,7 @@ func start(t *testing.T, database string) *service {
 	return startWith(t, database, server.Config{Token: adminToken})
 }
 
-func startWith(tb testing.TB, database string, config server.Config) *service {
+func startWith(tb testing.TB, database string, config server.Config, beforeServing ...func()) *service {
 	tb.Helper()
 	s := &service{t: tb}
 	var err error
@@ -66,6 +66,9 @@ func startWith(tb testing.TB, database string, config server.Config) *service {
 	check(tb, err)
 	s.url = "http://" + listener.Addr().String()
 	s.admin = s.client(adminToken)
+	for _, do := range beforeServing {
+		do()
+	}
 
 	ctx, cancel := context.WithCancel(tb.Context())
 	served := make(chan error)

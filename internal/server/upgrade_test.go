@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tracecluster/tracecluster/api"
+	"github.com/tracecluster/tracecluster/internal/server"
 	"github.com/tracecluster/tracecluster/internal/server/database"
 	"github.com/tracecluster/tracecluster/internal/testkit/pgtest"
 )
@@ -56,6 +57,22 @@ func TestAnotherReplicaTakesTheLeaseWhenTheWorkerStops(t *testing.T) {
 	if c := second.await(isSettled); c.Version != 2 || !isWorker(second) {
 		t.Errorf("got %+v", c)
 	}
+}
+
+func TestAReplicaOutlastsADatabaseThatDiesAsItStarts(t *testing.T) {
+	t.Parallel()
+	postgres := pgtest.Own(t)
+	s := startWith(t, postgres.URL(t), server.Config{Token: adminToken}, postgres.Kill)
+	isUp := func(n string) func() bool {
+		return func() bool {
+			return strings.Contains(s.call("GET", "/metrics", "", nil).body, "\ntracecluster_database_up "+n)
+		}
+	}
+	eventually(t, "the failure", isUp("0"))
+	postgres.Restart(t)
+	eventually(t, "the database", isUp("1"))
+	s.upload(pingBetween("a", "b", 1))
+	s.await(isSettled)
 }
 
 func TestARunningServerIsBackedUpAndRestored(t *testing.T) {
