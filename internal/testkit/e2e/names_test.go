@@ -41,7 +41,8 @@ func (b binaries) anInventoryNamesTheClosForSlurmAndDNS(t *testing.T) {
 		role := map[bool]string{true: "role=db", false: "role=web"}[slices.Contains(replicas, host)]
 		launch(t, host.Command(b.agent, "run", "--host", host.Name, "--label", role, "--state-dir", t.TempDir()), env...)
 	}
-	awaitSettled(t, newClient(t, url, token, &http.Client{Transport: &http.Transport{DialContext: clos.Server.DialContext}}), len(clos.Hosts))
+	client := newClient(t, url, token, &http.Client{Transport: &http.Transport{DialContext: clos.Server.DialContext}})
+	root := awaitSettled(t, client, len(clos.Hosts)).Parents[0].ID
 	run := func(status int, args ...string) string {
 		t.Helper()
 		cmd := clos.Server.Command(b.tool, args...)
@@ -68,11 +69,11 @@ func (b binaries) anInventoryNamesTheClosForSlurmAndDNS(t *testing.T) {
 	want := map[string][]string{}
 	for _, host := range clos.Hosts {
 		place := clos.Place(host)
-		for _, name := range []string{"c0", place.Site, place.Pod, place.Rack} {
+		for _, name := range []string{root, place.Site, place.Pod, place.Rack} {
 			want[name] = append(want[name], host.Name)
 		}
 	}
-	if got := slurmtest.Switches(t, run(0, "export", "slurm"), want["c0"]); !reflect.DeepEqual(got, want) {
+	if got := slurmtest.Switches(t, run(0, "export", "slurm"), want[root]); !reflect.DeepEqual(got, want) {
 		t.Errorf("Slurm shows %v, want %v", got, want)
 	}
 
